@@ -1,0 +1,1 @@
+"""Multi-period portfolio optimisation."""
