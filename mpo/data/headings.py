@@ -1,0 +1,91 @@
+"""What a column heading means, across vendors and languages."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_WORDS = {
+    "date": """date, dates, datetime, date time, timestamp, time, day, month, year, period,
+        trade date, trading date, observation date, as of date, as of, price date, effective date,
+        exchange date, nav date, caldt, datadate, dlycaldt, mthcaldt, yyyymm, yyyymmdd, dtyyyymmdd,
+        time period, open time, ref date, fecha, data, datum, dato, dia, jour, mois, monat, mes,
+        tarih, tanggal, ngay, päivämäärä, дата, ημερομηνία, 日期, 交易日期, 日付, 날짜, 일자,
+        תאריך, تاريخ, التاريخ""",
+    "asset": """asset, assets, symbol, symbols, ticker, tickers, ticker symbol, tic, code, ts code,
+        stock code, ric, instrument, financial instrument, simbolo, symbole, ativo, activo, actif,
+        papel, codigo, kürzel, тикер, 代码, 股票代码, 证券代码, コード, 銘柄コード, 종목코드""",
+    "identifier": "isin, cusip, sedol, wkn, permno, gvkey, id, security id, asset id",
+    "name": """name, names, stock, security, security name, company, fund, series, variable,
+        description, security description, investment name, nombre, nome, nom, naam, nazwa, titre,
+        titolo, aktie, wertpapier, bezeichnung, produkt, product, 名称, 銘柄, 종목명""",
+    "adjusted": """adj close, adjusted close, adjusted, adj, close adj, adjusted price, adj price,
+        price adjusted, adjusted closing price, close adjusted, total return index,
+        tot return index gross dvds, cierre ajustado, cierre ajus, precio de cierre ajustado,
+        fechamento ajustado, cours ajusté, clôture ajustée, cours de clôture ajusté,
+        chiusura aggiustata, chiusura adj, bereinigter schlusskurs, adj schluss, 調整後終値,
+        复权收盘价, 수정종가""",
+    "close": """close, close last, closing price, close price, price close, closing, last,
+        last price, px last, prc, prccd, dlyprc, settle, settlement, official close, último,
+        ultimo precio, cierre, precio de cierre, fechamento, dernier, clôture, fermeture,
+        cours de clôture, chiusura, zuletzt, schluss, schlusskurs, letzter, slot, slotkoers,
+        laatste, zamknięcie, kurs zamknięcia, ostatnio, senaste, stängning, stängningskurs,
+        slutkurs, sluttkurs, lukkekurs, şimdi, kapanış, son, terakhir, lần cuối, закрытие,
+        цена закрытия, κλείσιμο, τελευταία, 收盘, 收盘价, 收盤, 收盤價, 收市, 終値, 종가""",
+    "price": """price, prices, share price, current price, market price, mark price, unit price, nav,
+        precio, preço, cotação, prix, cours, prezzo, kurs, preis, koers, cena, fiyat, цена, τιμή,
+        价格, 価格, 基準価額, 현재가, 가격""",
+    "return": """return, returns, ret, dlyret, mthret, total return, daily return, monthly return,
+        net return, simple return, rendite, rendement, rendimento, retorno, rentabilidad,
+        доходность, 收益率""",
+    "forecast": "forecast, forecasts, expected return, expected, mean, mu, alpha, prediction",
+    "value": """value, values, market value, current value, position value, total value, mkt val,
+        mkt value, dollars, amount, usd, balance, holding, holdings, obs value, index level, level,
+        valor, valeur, valore, wert, kurswert, marktwert, waarde, wartość, betrag, montant,
+        стоимость, 市值, 評価額""",
+    "shares": """shares, quantity, qty, units, share quantity, number of shares, shares held,
+        cantidad, quantidade, quantité, quantità, anzahl, stück, stückzahl, aantal, antal, ilość,
+        количество, 数量, 수량""",
+    "position": "position, positions",
+    "weight": "weight, weights, allocation, percent, percent of account",
+    "trading": """open, high, low, volume, vol, open price, high price, low price, opening price,
+        px open, px high, px low, px volume, adj open, adj high, adj low, adj volume, dividends,
+        dividend, dividend amount, stock splits, split coefficient, capital gains, change, chg,
+        var, open interest, openint, vwap, turnover, market cap, prev close, bid, ask, apertura,
+        máximo, mínimo, volumen, abertura, máxima, mínima, ouverture, ouv, plus haut, plus bas, haut,
+        bas, variation, massimo, minimo, eröffnung, eröffn, erster, hoch, tief, umsatz, hoog, laag,
+        otwarcie, najwyższy, najniższy, wolumen, max, min, maks, öppen, högst, lägst, açılış, yüksek,
+        düşük, hacim, pembukaan, tertinggi, terendah, откр, открытие, макс, мин, объём, 开盘, 开盘价,
+        最高, 最高价, 最低, 最低价, 成交量, 交易量, 開盤價, 始値, 高値, 安値, 出来高, 시가, 고가, 저가,
+        거래량""",
+    "total": """total, totals, grand total, subtotal, sum, account total, total account value,
+        portfolio total, total portfolio, summe, gesamt, totale, totaal, suma, razem, итого, 合计,
+        合計, 합계""",
+}
+
+
+def fold(text: str) -> str:
+    """Text without case, accents, spaces or punctuation."""
+    plain = unicodedata.normalize("NFKD", text.casefold().replace("ł", "l").replace("ı", "i"))
+    return "".join(char for char in plain if char.isalnum())
+
+
+_ROLES = {fold(word): meaning for meaning, words in _WORDS.items() for word in words.split(",")}
+_ASIDE = re.compile(
+    r"\([^()]*\)|\[[^\[\]]*\]|^\d\.\s|[ _](?:in[ _])?(?:usd|eur|gbp|chf|jpy)$", re.I
+)
+
+
+@lru_cache(maxsize=4096)
+def role(heading: str) -> str | None:
+    """The meaning of a heading, such as "date" or "adjusted". Units in brackets are ignored."""
+    return _ROLES.get(fold(heading)) or _ROLES.get(fold(_ASIDE.sub("", heading)))
+
+
+def clean_name(cell: str) -> str:
+    """A name as its owner means it: composed accents, plain spaces and no spreadsheet guard."""
+    name = unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip("\ufeff\u200b \t\n")
+    if re.match(r"'+[=+\-@]", name):
+        return name[1:]
+    return quoted[1] if (quoted := re.fullmatch(r'="([^"]*)"', name)) else name

@@ -1,0 +1,142 @@
+"""A small table with a header, and names down its first column."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mpo.data.grid import Grid, extent, read_grid
+from mpo.data.headings import clean_name, role
+from mpo.data.numbers import decimal_mark, is_number, to_numbers
+from mpo.errors import InputError
+
+_SHAPE = "Write a header row, then a row for each name, such as `asset,rate` and `AAPL,0.001`."
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """`values[i, j]` and `cells[i][j]` belong to `rows[i]` and `columns[j]`, on `lines[i]`.
+
+    A value is NaN where its cell is empty or is not a number.
+    """
+
+    rows: tuple[str, ...]
+    columns: tuple[str, ...]
+    values: np.ndarray
+    cells: tuple[tuple[str, ...], ...]
+    lines: tuple[int, ...]
+
+
+def read_labelled(path: str | Path) -> Labelled:
+    """Read per-asset values, a covariance matrix, factor loadings or text labels."""
+    grid = read_grid(path)
+    top = _header_row(grid)
+    header, body = _rectangle(grid, top)
+    lines = tuple(body)
+    rows = tuple(clean_name(row[0]) for row in body.values())
+    columns = tuple(map(clean_name, header[1:]))
+    _require_names(columns, [grid.lines[top]] * len(columns), "column", grid.file)
+    _require_names(rows, lines, "row", grid.file)
+    mark = decimal_mark(
+        ((line, row[1:]) for line, row in body.items()),
+        separator=grid.separator,
+        file=grid.file,
+        remedy="Remove thousands separators, or add a zero to a decimal, as in 1.2340.",
+    )
+    values = np.array([to_numbers(row[1:], mark) for row in body.values()])
+    cells = tuple(
+        tuple(
+            clean_name(cell) if cell[:1] == "'" or not cell.isascii() else cell for cell in row[1:]
+        )
+        for row in body.values()
+    )
+    end = len(rows) - _ends_with_total(rows, columns, values)
+    return Labelled(rows[:end], columns, values[:end], cells[:end], lines[:end])
+
+
+def _header_row(grid: Grid) -> int:
+    """The first row that spans the table and is not a title, a comment or a line of metadata."""
+    tabular = [
+        place
+        for place, row in enumerate(grid.rows[:200])
+        if not row[0].startswith("#")
+        and extent(row) > 1
+        and (len(row) - row.count("") > 1 or not row[0])
+    ]
+    if not tabular:
+        raise InputError(
+            "there is no table with two or more columns", file=grid.file, remedy=_SHAPE
+        )
+    widths = Counter(extent(grid.rows[place]) for place in tabular)
+    width = max(widths, key=lambda each: (widths[each], each))
+    for place in tabular[:20]:
+        row = grid.rows[place]
+        if role(row[0]) == "asset" and not row[0].endswith(":") and extent(row) >= width - 1:
+            return place
+    spanning = [place for place in tabular if extent(grid.rows[place]) >= width]
+    for place, following in zip(spanning, spanning[1:], strict=False):
+        set_apart = grid.lines[following] > grid.lines[place] + 1
+        heads_numbers = not any(map(is_number, grid.rows[following])) and any(
+            map(is_number, grid.rows[spanning[-1]][1:])
+        )
+        if not grid.rows[place][0].endswith(":") and not (set_apart and heads_numbers):
+            return place
+    return spanning[-1]
+
+
+def _rectangle(grid: Grid, top: int) -> tuple[list[str], dict[int, list[str]]]:
+    """The header and the rows by line, without notes below them or empty columns."""
+    header = grid.rows[top]
+    width = extent(header)
+    if all(is_number(cell) and not cell.isdigit() for cell in header[1:width]):
+        raise InputError("there is no header", file=grid.file, line=grid.lines[top], remedy=_SHAPE)
+    body = {
+        line: row
+        for line, row in zip(grid.lines[top + 1 :], grid.rows[top + 1 :], strict=True)
+        if not row[0].startswith("#") or (extent(row) == width and is_number(row[width - 1]))
+    }
+    while body and extent(last := body[next(reversed(body))]) == 1 and " " in last[0]:
+        body.popitem()
+    if not body:
+        raise InputError("there are no rows below the header", file=grid.file, remedy=_SHAPE)
+    for line, row in body.items():
+        if len(row) < width or extent(row) > width:
+            raise InputError(
+                f"the row has {max(extent(row), min(len(row), width))} cells, "
+                f"and the header has {width}",
+                file=grid.file,
+                line=line,
+                remedy="Give it one cell for each column, and quote any that holds the separator.",
+            )
+    used = [at for at in range(width) if header[at] or any(row[at] for row in body.values())]
+    if len(used) < 2:
+        raise InputError(
+            "there is no table with two or more columns", file=grid.file, remedy=_SHAPE
+        )
+    return [header[at] for at in used], {
+        line: [row[at] for at in used] for line, row in body.items()
+    }
+
+
+def _require_names(names: Sequence[str], lines: Sequence[int], kind: str, file: Path) -> None:
+    seen: set[str] = set()
+    for name, line in zip(names, lines, strict=True):
+        if not name or name in seen:
+            raise InputError(
+                f"the {kind} '{name}' appears twice" if name else f"a {kind} has no name",
+                file=file,
+                line=line,
+                remedy=f"Give each {kind} a name of its own.",
+            )
+        seen.add(name)
+
+
+def _ends_with_total(rows: Sequence[str], columns: Sequence[str], values: np.ndarray) -> bool:
+    """Whether the last row is called a total and is one. A company may be called Total."""
+    if len(rows) < 3 or role(rows[-1]) != "total" or rows[-1] in columns:
+        return False
+    return bool(np.isclose(np.nansum(values[:-1], axis=0), values[-1], rtol=1e-3, atol=0).any())
