@@ -1,0 +1,174 @@
+"""Affine and quadratic functions of one period's state x and decision v."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpo.model.matrix import Array, Matrix
+
+
+@dataclass(eq=False, slots=True)
+class Affine:
+    """The vector `x @ state + v @ decision + offset`."""
+
+    x: Matrix
+    v: Matrix
+    offset: Array
+
+    def __len__(self) -> int:
+        return len(self.offset)
+
+    def __call__(self, state: Array, decision: Array) -> Array:
+        value = self.v.apply(decision) + self.offset
+        return value if self.x.is_zero else value + self.x.apply(state)
+
+    def __add__(self, other: Affine) -> Affine:
+        return Affine(self.x + other.x, self.v + other.v, self.offset + other.offset)
+
+    def times(self, rows: Array) -> Affine:
+        """`rows` applied to this vector. A one-dimensional `rows` scales each entry."""
+        left = Matrix.of(rows)
+        return Affine(left @ self.x, left @ self.v, left.apply(self.offset))
+
+    def minus(self, amount: Array | float) -> Affine:
+        return Affine(self.x, self.v, self.offset - amount)
+
+    def take(self, chosen: Array) -> Affine:
+        """The entries where a boolean mask is set."""
+        if chosen.all():
+            return self
+        rows = np.zeros((int(chosen.sum()), len(self)))
+        rows[np.arange(len(rows)), np.flatnonzero(chosen)] = 1.0
+        return self.times(rows)
+
+    def after(self, state: Affine) -> Affine:
+        """This function with `state(x, v)` in the place of x."""
+        offset = self.offset + self.x.apply(state.offset)
+        return Affine(self.x @ state.x, self.v + self.x @ state.v, offset)
+
+    def dot(self, weights: Array, constant: float = 0.0) -> Quadratic:
+        """weights'self + constant."""
+        n, m = self.x.shape[1], self.v.shape[1]
+        return Quadratic(
+            Matrix((n, n)),
+            Matrix((m, n)),
+            Matrix((m, m)),
+            self.x.T.apply(weights),
+            self.v.T.apply(weights),
+            float(weights @ self.offset) + constant,
+        )
+
+    def square(self, weight: Matrix) -> Quadratic:
+        """self' weight self."""
+        pull = weight.apply(self.offset)
+        return Quadratic(
+            self.x.sandwich(weight),
+            self.v.T @ (weight @ self.x),
+            self.v.sandwich(weight),
+            2 * self.x.T.apply(pull),
+            2 * self.v.T.apply(pull),
+            float(pull @ self.offset),
+        )
+
+    @staticmethod
+    def stack(parts: Sequence[Affine]) -> Affine:
+        if len(parts) == 1:
+            return parts[0]
+
+        def stacked(matrices: list[Matrix]) -> Matrix:
+            if all(matrix.is_zero for matrix in matrices):
+                return Matrix((sum(map(len, parts)), matrices[0].shape[1]))
+            return Matrix.of(np.vstack([matrix.array() for matrix in matrices]))
+
+        return Affine(
+            stacked([part.x for part in parts]),
+            stacked([part.v for part in parts]),
+            np.concatenate([part.offset for part in parts]),
+        )
+
+
+@dataclass(eq=False, slots=True)
+class Quadratic:
+    """x'(xx)x + 2 v'(vx)x + v'(vv)v + (x)'x + (v)'v + constant."""
+
+    xx: Matrix
+    vx: Matrix
+    vv: Matrix
+    x: Array
+    v: Array
+    constant: float = 0.0
+
+    @staticmethod
+    def zero(n: int, m: int) -> Quadratic:
+        return Quadratic(Matrix((n, n)), Matrix((m, n)), Matrix((m, m)), np.zeros(n), np.zeros(m))
+
+    def __add__(self, other: Quadratic) -> Quadratic:
+        return Quadratic(
+            self.xx + other.xx,
+            self.vx + other.vx,
+            self.vv + other.vv,
+            self.x + other.x,
+            self.v + other.v,
+            self.constant + other.constant,
+        )
+
+    def __call__(self, state: Array, decision: Array) -> Array:
+        cross = np.einsum("...i,...i->...", self.vx.apply(state), decision)
+        curved = self.xx.form(state) + 2 * cross + self.vv.form(decision)
+        return curved + state @ self.x + decision @ self.v + self.constant
+
+    def hessian(self) -> Array:
+        """The dense matrix of the second-order part, over (x, v)."""
+        cross = self.vx.array()
+        return np.block([[self.xx.array(), cross.T], [cross, self.vv.array()]])
+
+    def after(self, state: Affine) -> Quadratic:
+        """This function with `state(x, v)` in the place of x."""
+        m, n = self.vx.shape
+        both = Affine.stack([state, Affine(Matrix((m, n)), Matrix.of(np.ones(m)), np.zeros(m))])
+        linear = both.dot(np.concatenate([self.x, self.v]), self.constant)
+        return both.square(Matrix.of(self.hessian())) + linear
+
+
+@dataclass(frozen=True, eq=False)
+class Value:
+    """A value function x'(quadratic)x + (linear)'x + constant."""
+
+    quadratic: Array
+    linear: Array
+    constant: float
+
+    def __call__(self, state: Array) -> Array:
+        return Matrix.of(self.quadratic).form(state) + state @ self.linear + self.constant
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """How one period leads to the next: x' = mean(x, v) + e∘v + w, with e and w centred."""
+
+    mean: Affine
+    scatter: Matrix  # the covariance of e
+    noise: Matrix  # the covariance of w
+    discount: float
+
+    def certain(self) -> Link:
+        """The same link with the randomness removed."""
+        return Link(self.mean, Matrix(self.scatter.shape), Matrix(self.noise.shape), self.discount)
+
+    def risk(self, curvature: Array) -> Quadratic:
+        """What the randomness adds to the discounted mean of x''(curvature)x'."""
+        extra = Quadratic.zero(self.mean.x.shape[1], self.mean.v.shape[1])
+        if not self.scatter.is_zero:
+            extra.vv = Matrix.of(self.discount * curvature * self.scatter.array())
+        if not self.noise.is_zero:
+            extra.constant = self.discount * float((curvature * self.noise.array()).sum())
+        return extra
+
+    def expected(self, value: Value) -> Quadratic:
+        """The discounted mean of value(x'), as a function of (x, v)."""
+        curved = self.mean.square(Matrix.of(self.discount * value.quadratic))
+        straight = self.mean.dot(self.discount * value.linear, self.discount * value.constant)
+        return curved + straight + self.risk(value.quadratic)

@@ -1,0 +1,101 @@
+"""How a state moves. An action gives a post-trade state, and a random shock gives the next one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated
+
+import numpy as np
+
+from mpo.model.algebra import Affine, Link
+from mpo.model.matrix import Array, Matrix
+from mpo.model.parameters import Configurable, Covariance, PerAsset, Schedule, Shape
+
+
+@dataclass(frozen=True, eq=False)
+class Views:
+    """The three vectors that terms speak of, in a solver's state x and decision v."""
+
+    holdings: Affine
+    trades: Affine
+    post_trade: Affine
+
+    def after(self, state: Affine) -> Views:
+        return Views(state, self.trades.after(state), self.post_trade.after(state))
+
+
+class Dynamics(Configurable):
+    def views(self, period: int) -> Views:
+        raise NotImplementedError
+
+    def post_trade(self, period: int, holdings: Array, trades: Array) -> Array:
+        raise NotImplementedError
+
+    def advance(self, period: int, post_trade: Array, shock: Array) -> Array:
+        raise NotImplementedError
+
+    def link(self, period: int, mean: Array, covariance: Matrix, discount: float) -> Link:
+        """The step to the next period, for a shock with these moments."""
+        raise NotImplementedError
+
+
+class Portfolio(Dynamics):
+    """x' = r∘(x + u), plus any dividends. Solvers decide on v = x + u, which keeps it diagonal."""
+
+    size: int
+    dividend_yield: Schedule | None = None
+    dividend_account: int = 0
+
+    @cached_property
+    def _views(self) -> Views:
+        one, none = Matrix.of(np.ones(self.size)), Matrix((self.size, self.size))
+        zero = np.zeros(self.size)
+        return Views(Affine(one, none, zero), Affine(one * -1, one, zero), Affine(none, one, zero))
+
+    def views(self, period: int) -> Views:
+        return self._views
+
+    def post_trade(self, period: int, holdings: Array, trades: Array) -> Array:
+        return holdings + trades
+
+    def advance(self, period: int, post_trade: Array, shock: Array) -> Array:
+        holdings = shock * post_trade
+        if self.dividend_yield is not None:
+            holdings[..., self.dividend_account] += post_trade @ self.dividend_yield[period]
+        return holdings
+
+    def link(self, period: int, mean: Array, covariance: Matrix, discount: float) -> Link:
+        growth, none = Matrix.of(mean), Matrix(covariance.shape)
+        if self.dividend_yield is not None:
+            growth = Matrix.of(self.advance(period, np.eye(self.size), mean).T)
+        return Link(Affine(none, growth, np.zeros(self.size)), covariance, none, discount)
+
+
+class LinearSystem(Dynamics):
+    """x' = A x + B u + c + w, where w is normal with covariance `noise`. Solvers decide on u."""
+
+    A: Annotated[Schedule, Shape(("asset", "asset"))]
+    B: Annotated[Schedule, Shape(("asset", "input"))]
+    c: PerAsset | None = None
+    noise: Covariance | None = None
+
+    def views(self, period: int) -> Views:
+        n, m = self.B[period].shape
+        offset = np.zeros(n) if self.c is None else self.c[period]
+        return Views(
+            Affine(Matrix.of(np.ones(n)), Matrix((n, m)), np.zeros(n)),
+            Affine(Matrix((m, n)), Matrix.of(np.ones(m)), np.zeros(m)),
+            Affine(Matrix.of(self.A[period]), Matrix.of(self.B[period]), offset),
+        )
+
+    def post_trade(self, period: int, holdings: Array, trades: Array) -> Array:
+        return self.views(period).post_trade(holdings, trades)
+
+    def advance(self, period: int, post_trade: Array, shock: Array) -> Array:
+        return post_trade + shock
+
+    def link(self, period: int, mean: Array, covariance: Matrix, discount: float) -> Link:
+        m = self.B[period].shape[1]
+        moved = self.views(period).post_trade.minus(-mean)
+        return Link(moved, Matrix((m, m)), covariance, discount)

@@ -1,0 +1,101 @@
+"""How a class declares its config keys: as dataclass fields, with arrays marked by their shape."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Generic, TypeVar, dataclass_transform
+
+import numpy as np
+
+from mpo.model.matrix import Array
+
+Item = TypeVar("Item")
+Other = TypeVar("Other")
+
+
+@dataclass(frozen=True, eq=False)
+class ByPeriod(Generic[Item]):
+    """One item a period. The last item stands for all later periods."""
+
+    items: tuple[Item, ...]
+
+    def __getitem__(self, period: int) -> Item:
+        return self.items[min(period, len(self.items) - 1)]
+
+    def map(self, change: Callable[[Item], Other]) -> ByPeriod[Other]:
+        return ByPeriod(tuple(change(item) for item in self.items))
+
+
+Schedule = ByPeriod[Array]
+
+
+def constant(value: Any) -> Schedule:
+    return ByPeriod((np.asarray(value, dtype=float),))
+
+
+def combine(change: Callable[..., Other], *parts: ByPeriod[Any]) -> ByPeriod[Other]:
+    """`change` applied period by period to several schedules."""
+    periods = max(len(part.items) for part in parts)
+    return ByPeriod(tuple(change(*(part[t] for part in parts)) for t in range(periods)))
+
+
+@dataclass(frozen=True)
+class Shape:
+    """Marks a field as a number or array that may vary by period.
+
+    The axes `asset` and `input` are the problem's own. Any other axis takes its length, and its
+    names if it has any, from the first field of the class that uses it.
+    """
+
+    axes: tuple[str, ...] = ()
+    minimum: float = -np.inf
+    missing: float | None = None  # the value of a name that a mapping leaves out
+    semidefinite: bool = False
+    members: bool = False  # each row is written as a list of asset names, and becomes ones and zeros
+
+
+Number = Annotated[Schedule, Shape()]
+Amount = Annotated[Schedule, Shape(minimum=0)]
+PerAsset = Annotated[Schedule, Shape(("asset",))]
+Rate = Annotated[Schedule, Shape(("asset",), minimum=0)]
+Floor = Annotated[Schedule, Shape(("asset",), missing=-np.inf)]
+Cap = Annotated[Schedule, Shape(("asset",), missing=np.inf)]
+Covariance = Annotated[Schedule, Shape(("asset", "asset"), semidefinite=True)]
+
+
+class ParameterError(ValueError):
+    """A class refuses its parameters. The config reader adds the file and the line."""
+
+    def __init__(self, cause: str, remedy: str | None = None) -> None:
+        super().__init__(cause)
+        self.cause, self.remedy = cause, remedy
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True, eq_default=False)
+class Configurable:
+    """A frozen dataclass whose fields are config keys. Setting `key` registers the class."""
+
+    key: ClassVar[str]
+    registry: ClassVar[dict[str, Any]]
+
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, kw_only=True, eq=False)(cls)
+        if "key" in cls.__dict__:
+            cls.registry[cls.key] = cls
+
+    def __post_init__(self) -> None:
+        """Raise ParameterError for values that do not go together."""
+
+    def periods(self) -> int:
+        """The length of the longest schedule in the fields: 1 if nothing varies."""
+        values = [getattr(self, field.name) for field in dataclasses.fields(self)]  # type: ignore[arg-type]
+        lengths = [len(value.items) for value in values if isinstance(value, ByPeriod)]
+        nested = [value.periods() for value in values if isinstance(value, Configurable)]
+        return max([1, *lengths, *nested])
+
+
+def require_one(instance: object, *names: str) -> None:
+    if all(getattr(instance, name) is None for name in names):
+        raise ParameterError("no value is given", f"Set at least one of: {', '.join(names)}.")

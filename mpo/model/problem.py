@@ -1,0 +1,113 @@
+"""The problem that bounds, policies and the simulator share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mpo.model.algebra import Link, Value
+from mpo.model.dynamics import Dynamics
+from mpo.model.form import Form
+from mpo.model.matrix import Array, Matrix
+from mpo.model.objectives.base import Objective
+from mpo.model.returns.base import ReturnModel
+from mpo.model.stage import Stage
+from mpo.model.term import Cost, Limit, Step, Term
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Problem:
+    """Act at t = 0..horizon, or for ever, to minimise the expected discounted cost."""
+
+    assets: tuple[str, ...]  # the names of the state's entries
+    inputs: tuple[str, ...]  # the names of the action's entries: the assets, for a portfolio
+    horizon: int  # if infinite, the last period whose value function differs from the next
+    dynamics: Dynamics
+    returns: ReturnModel
+    objective: Objective
+    listed: Mapping[str, Term]  # the config's costs and limits, by name
+    initial: Array
+    initial_covariance: Array | None = None
+    terminal: Array | None = None  # None keeps the holdings
+    discount: float = 1.0  # the factor by which a period shrinks a cost
+    infinite: bool = False
+    tighten: bool = False  # whether the bound uses the products of two-sided limits
+
+    @cached_property
+    def terms(self) -> dict[str, Term]:
+        return self.objective.terms(self)
+
+    @property
+    def costs(self) -> dict[str, Cost]:
+        return {name: term for name, term in self.terms.items() if isinstance(term, Cost)}
+
+    @property
+    def limits(self) -> dict[str, Limit]:
+        return {name: term for name, term in self.terms.items() if isinstance(term, Limit)}
+
+    def is_last(self, period: int) -> bool:
+        return period == self.horizon and not self.infinite
+
+    def without(self, *names: str) -> Problem:
+        return replace(self, listed={k: term for k, term in self.listed.items() if k not in names})
+
+    def link(self, period: int, returns: ReturnModel | None = None) -> Link:
+        model = returns or self.returns
+        moments = model.mean_at(period), model.covariance_at(period)
+        return self.dynamics.link(period, *moments, self.discount)
+
+    def step(self, period: int, holdings: Array, trades: Array) -> Step:
+        post_trade = self.dynamics.post_trade(period, holdings, trades)
+        return Step(period, holdings, trades, post_trade, self.returns)
+
+    def start_value(self, value: Value) -> float:
+        """The mean of a value function over the initial state."""
+        spread = self.initial_covariance
+        extra = 0.0 if spread is None else (value.quadratic * spread).sum()
+        return float(value(self.initial) + extra)
+
+    @cached_property
+    def _varies_until(self) -> int:
+        parts = [self.dynamics, self.returns, *self.terms.values()]
+        if not all(type(term).__module__.startswith("mpo.") for term in self.terms.values()):
+            return self.horizon  # a user's term may read the period in any way
+        return max(part.periods() for part in parts) - 1
+
+    @cached_property
+    def _stages(self) -> dict[int, Stage]:
+        return {}
+
+    def stage(self, period: int) -> Stage:
+        """One period in solver form. Periods with the same data share one object."""
+        last = self.is_last(period)
+        if not last:
+            period = min(period, self._varies_until)
+        if period not in self._stages:
+            views = self.dynamics.views(period)
+            form = Form(period, views, self.returns.covariance_at(period), self.tighten)
+            for term in self.terms.values():
+                if term.applies(last):
+                    form.add(term)
+            self._stages[period] = form.stage(self.link(period))
+        return self._stages[period]
+
+    def stages(self, first: int = 0) -> list[Stage]:
+        return [self.stage(period) for period in range(first, self.horizon + 1)]
+
+    def opaque(self) -> list[str]:
+        """The names of the terms that have no fast form."""
+        found = {term for stage in self.stages() for term in stage.opaque}
+        return [name for name, term in self.terms.items() if term in found]
+
+    def draw_initial(self, generator: np.random.Generator) -> Array:
+        if self.initial_covariance is None:
+            return self.initial
+        return self.initial + generator.standard_normal(len(self._initial_root)) @ self._initial_root
+
+    @cached_property
+    def _initial_root(self) -> Array:
+        assert self.initial_covariance is not None
+        return Matrix.of(self.initial_covariance).root()

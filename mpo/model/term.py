@@ -1,0 +1,69 @@
+"""The Term interface. One class holds everything that is known about one cost or limit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from mpo.model.form import Form
+from mpo.model.matrix import Array, Matrix
+from mpo.model.parameters import Configurable
+from mpo.model.returns.base import ReturnModel
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One period as a term sees it.
+
+    In a simulation the three vectors are arrays with a row a path. In cvxpy they are expressions
+    for one path, counted in `unit` dollars so that the solver meets numbers near one.
+    """
+
+    period: int
+    holdings: Any
+    trades: Any
+    post_trade: Any
+    returns: ReturnModel
+    unit: float = 1.0
+
+    @property
+    def covariance(self) -> Matrix:
+        return self.returns.covariance_at(self.period)
+
+
+class Term(Configurable):
+    at_end: ClassVar[bool] = False  # whether it applies at t = T as well as at t = 0..T-1
+    systems: ClassVar[tuple[str, ...]] = ("portfolio",)
+
+    def form(self, form: Form) -> None:
+        """State the fast form. A term without one is handed to cvxpy."""
+        form.opaque(self)
+
+    def applies(self, last: bool) -> bool:
+        return self.at_end or not last
+
+
+class Cost(Term):
+    registry: ClassVar[dict[str, Any]] = {}
+    is_cash: ClassVar[bool] = True  # a risk charge is not, so a back-test does not pay it
+
+    def value(self, step: Step) -> Array:
+        """Dollars, for each path."""
+        raise NotImplementedError
+
+    def expression(self, step: Step) -> Any:
+        """A convex cvxpy expression, in `step.unit` dollars."""
+        raise NotImplementedError
+
+
+class Limit(Term):
+    registry: ClassVar[dict[str, Any]] = {}
+    on_trades: ClassVar[bool] = False  # the closing trade is exempt, but its excess is reported
+
+    def excess(self, step: Step) -> Array:
+        """Dollars by which each path breaks the limit; minus the slack where it does not."""
+        raise NotImplementedError
+
+    def constraints(self, step: Step) -> list[Any]:
+        """Convex cvxpy constraints."""
+        raise NotImplementedError

@@ -1,0 +1,157 @@
+"""Limits on the size of the post-trade holdings z."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from mpo.model.form import Form
+from mpo.model.lazy import cp
+from mpo.model.matrix import Array
+from mpo.model.parameters import Amount, Cap, Floor, Number, ParameterError, require_one
+from mpo.model.term import Limit, Step
+from mpo.model.terms.ranges import between, range_constraints, range_excess
+
+
+class LongOnly(Limit):
+    """z >= 0."""
+
+    key = "long_only"
+
+    def excess(self, step: Step) -> Array:
+        return -step.post_trade.min(axis=-1)
+
+    def constraints(self, step: Step) -> list[Any]:
+        return [step.post_trade >= 0]
+
+    def form(self, form: Form) -> None:
+        form.box(form.post_trade, 0.0, np.inf)
+
+
+class Position(Limit):
+    """min <= z <= max, in dollars."""
+
+    key = "position"
+    min: Floor | None = None
+    max: Cap | None = None
+
+    def __post_init__(self) -> None:
+        require_one(self, "min", "max")
+
+    def excess(self, step: Step) -> Array:
+        return range_excess(step.post_trade, between(self.min, self.max, step.period))
+
+    def constraints(self, step: Step) -> list[Any]:
+        limits = between(self.min, self.max, step.period)
+        return range_constraints(step.post_trade, limits, step.unit)
+
+    def form(self, form: Form) -> None:
+        form.box(form.post_trade, *between(self.min, self.max, form.period))
+
+
+class TotalValue(Limit):
+    """min <= 1'z <= max."""
+
+    key = "total_value"
+    min: Number | None = None
+    max: Number | None = None
+
+    def __post_init__(self) -> None:
+        require_one(self, "min", "max")
+
+    def excess(self, step: Step) -> Array:
+        total = step.post_trade.sum(axis=-1, keepdims=True)
+        return range_excess(total, between(self.min, self.max, step.period))
+
+    def constraints(self, step: Step) -> list[Any]:
+        total = cp.sum(step.post_trade, keepdims=True)
+        return range_constraints(total, between(self.min, self.max, step.period), step.unit)
+
+    def form(self, form: Form) -> None:
+        lower, upper = between(self.min, self.max, form.period)
+        if self.min is None:
+            form.budget(upper[0], (form.post_trade, 1.0, -1.0))
+        elif self.max is None:
+            form.budget(-lower[0], (form.post_trade, -1.0, 1.0))
+        else:
+            form.linear(form.post_trade.times(np.ones((1, len(form.post_trade)))), lower, upper)
+
+
+class _LongShort(Limit):
+    """long 1'(z)+ + short 1'(z)- <= bound."""
+
+    def weights(self, period: int) -> tuple[float, float, float]:
+        """(long, short, bound)."""
+        raise NotImplementedError
+
+    def excess(self, step: Step) -> Array:
+        long, short, bound = self.weights(step.period)
+        owed = -np.minimum(step.post_trade, 0).sum(axis=-1)
+        return long * step.post_trade.sum(axis=-1) + (long + short) * owed - bound
+
+    def constraints(self, step: Step) -> list[Any]:
+        long, short, bound = self.weights(step.period)
+        owed = cp.sum(cp.neg(step.post_trade))
+        return [long * cp.sum(step.post_trade) + (long + short) * owed <= bound / step.unit]
+
+    def form(self, form: Form) -> None:
+        long, short, bound = self.weights(form.period)
+        form.budget(bound, (form.post_trade, long, short))
+
+
+class TotalShort(_LongShort):
+    """1'(z)- <= max."""
+
+    key = "total_short"
+    max: Amount
+
+    def weights(self, period: int) -> tuple[float, float, float]:
+        return 0.0, 1.0, float(self.max[period])
+
+
+class ShortRatio(_LongShort):
+    """1'(z)- <= max 1'z."""
+
+    key = "short_ratio"
+    max: Amount
+
+    def weights(self, period: int) -> tuple[float, float, float]:
+        ratio = float(self.max[period])
+        return -ratio, 1 + ratio, 0.0
+
+
+class Leverage(_LongShort):
+    """||z||_1 <= max A, where A is `capital`, or 1'z without it, or both with `count_value`."""
+
+    key = "leverage"
+    max: Amount
+    capital: Amount | None = None
+    count_value: bool = False
+
+    def weights(self, period: int) -> tuple[float, float, float]:
+        ratio = float(self.max[period])
+        capital = 0.0 if self.capital is None else float(self.capital[period])
+        credit = ratio if self.count_value or self.capital is None else 0.0
+        return 1 - credit, 1 + credit, ratio * capital
+
+
+class Concentration(Limit):
+    """The sum of the `count` largest entries of z <= max 1'z."""
+
+    key = "concentration"
+    count: int
+    max: Amount
+
+    def __post_init__(self) -> None:
+        if self.count < 1:
+            raise ParameterError("the count is below 1", "Give the number of largest positions.")
+
+    def excess(self, step: Step) -> Array:
+        largest = np.sort(step.post_trade, axis=-1)[..., -self.count :].sum(axis=-1)
+        return largest - self.max[step.period] * step.post_trade.sum(axis=-1)
+
+    def constraints(self, step: Step) -> list[Any]:
+        held = step.post_trade
+        largest = cp.sum_largest(held, self.count) if self.count < held.size else cp.sum(held)
+        return [largest <= self.max[step.period] * cp.sum(held)]

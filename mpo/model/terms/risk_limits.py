@@ -1,0 +1,120 @@
+"""Limits on the risk of the post-trade holdings z over the next period."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from mpo.model.form import Form
+from mpo.model.lazy import cp
+from mpo.model.matrix import Array, Matrix
+from mpo.model.parameters import Amount, ParameterError, Schedule, Shape
+from mpo.model.stage import Kind
+from mpo.model.term import Limit, Step
+from mpo.model.terms.holding_costs import deviation
+
+
+class Variance(Limit):
+    """z'Σz <= max, for the model's Σ or for each covariance of `scenarios`."""
+
+    key = "variance"
+    max: Amount
+    scenarios: (
+        Annotated[Schedule, Shape(("scenario", "asset", "asset"), semidefinite=True)] | None
+    ) = None
+
+    def _covariances(self, period: int, own: Matrix) -> list[Matrix]:
+        return [own] if self.scenarios is None else list(map(Matrix.of, self.scenarios[period]))
+
+    def _radius(self, period: int) -> float:
+        return float(np.sqrt(self.max[period]))
+
+    def excess(self, step: Step) -> Array:
+        covariances = self._covariances(step.period, step.covariance)
+        worst = np.max([deviation(each, step.post_trade) for each in covariances], axis=0)
+        return worst - self._radius(step.period)
+
+    def constraints(self, step: Step) -> list[Any]:
+        return [
+            cp.norm(each.root() @ step.post_trade) <= self._radius(step.period) / step.unit
+            for each in self._covariances(step.period, step.covariance)
+        ]
+
+    def form(self, form: Form) -> None:
+        for each in self._covariances(form.period, form.covariance):
+            form.ball(form.post_trade.times(each.root()), self._radius(form.period))
+
+
+class Volatility(Limit):
+    """sqrt(z'Σz) <= max 1'z."""
+
+    key = "volatility"
+    max: Amount
+
+    def excess(self, step: Step) -> Array:
+        allowed = self.max[step.period] * step.post_trade.sum(axis=-1)
+        return deviation(step.covariance, step.post_trade) - allowed
+
+    def constraints(self, step: Step) -> list[Any]:
+        allowed = self.max[step.period] * cp.sum(step.post_trade)
+        return [cp.norm(step.covariance.root() @ step.post_trade) <= allowed]
+
+    def form(self, form: Form) -> None:
+        allowed = np.full(len(form.post_trade), self.max[form.period])
+        rows = form.post_trade.times(np.vstack([allowed, form.covariance.root()]))
+        form.piece(Kind.CONE, rows, [])
+
+
+class _Sampled(Limit):
+    """A limit on a fixed set of draws from the return model."""
+
+    max: Amount
+    samples: int = 200
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not 2 <= self.samples <= 100_000 or self.seed < 0:
+            raise ParameterError("`samples` must be from 2 to 100,000, and `seed` at least 0")
+
+    def _returns(self, step: Step) -> Array:
+        return step.returns.scenarios(step.period, self.samples, self.seed)
+
+
+class Downside(_Sampled):
+    """The mean of ((r - mean r)'z)-^2 over the samples <= max."""
+
+    key = "downside"
+
+    def _surprises(self, step: Step) -> Array:
+        return (self._returns(step) - step.returns.mean_at(step.period)) / np.sqrt(self.samples)
+
+    def excess(self, step: Step) -> Array:
+        shortfall = np.minimum(step.post_trade @ self._surprises(step).T, 0)
+        return np.linalg.norm(shortfall, axis=-1) - np.sqrt(self.max[step.period])
+
+    def constraints(self, step: Step) -> list[Any]:
+        shortfall = cp.neg(self._surprises(step) @ step.post_trade)
+        return [cp.norm(shortfall) <= np.sqrt(self.max[step.period]) / step.unit]
+
+
+class ConditionalValueAtRisk(_Sampled):
+    """The mean loss (1 - r)'z over the worst 1 - level of the samples <= max."""
+
+    key = "cvar"
+    level: float = 0.95
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0 < self.level < 1:
+            raise ParameterError(f"the level is {self.level:g}", "Use a fraction, such as 0.95.")
+
+    def excess(self, step: Step) -> Array:
+        losses = -np.sort(step.post_trade @ (self._returns(step) - 1).T, axis=-1)
+        tail = (1 - self.level) * self.samples
+        return losses @ np.clip(tail - np.arange(self.samples), 0, 1) / tail - self.max[step.period]
+
+    def constraints(self, step: Step) -> list[Any]:
+        losses, threshold = (1 - self._returns(step)) @ step.post_trade, cp.Variable()
+        beyond = cp.sum(cp.pos(losses - threshold)) / ((1 - self.level) * self.samples)
+        return [threshold + beyond <= self.max[step.period] / step.unit]
