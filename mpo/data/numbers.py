@@ -103,7 +103,7 @@ def decimal_mark(
 ) -> Mark:
     """The decimal mark that the cells of these (line, cells) rows show.
 
-    1.5 and 1,234.567 settle it, and 1.234 does not. Where nothing settles it, a point is a decimal
+    1.5, 1,234.567 and $1,234 settle it, and 1.234 does not. Where nothing settles it, a point is a decimal
     point if commas separate the cells. Any other such file is refused, with `remedy`.
     """
     votes: Counter[Mark] = Counter()
@@ -115,6 +115,8 @@ def decimal_mark(
             point, comma = (not math.isnan(to_number(cell, mark)) for mark in ("point", "comma"))
             if point != comma:
                 votes["point" if point else "comma"] += 1
+            elif point and re.match(r"[-(]?[$£]", cell):
+                votes["point"] += 1
             elif point:
                 doubtful.setdefault("," if "," in cell else ".", (line, cell))
         if votes.total() >= _ENOUGH_EVIDENCE:
