@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import pairwise
 
 from mpo.data.headings import role
 
@@ -35,8 +36,8 @@ _OTHER = (
         "日付株式会社終値銘柄価格東京三菱電気自動車銀行本産業ートンスルリクソニタ",
         "ぁ-ヿ一-鿿",
     ),
-    ("gbk", "日期中国银行股票价格收盘公司平安科技贵州茅台工商石油北京上海腾讯电", "一-鿿"),
     ("cp949", "날짜일자종가삼성전현대차기주식한국이스하화학은행금융서울", "가-힣"),
+    ("gbk", "日期中国银行股票价格收盘公司平安科技贵州茅台工商石油北京上海腾讯电", "一-鿿"),
     ("cp950", "日期中國銀行股票價格收盤公司台臺積電科技金鴻海華北", "一-鿿"),
 )
 
@@ -73,7 +74,7 @@ def _script_score(sample: bytes, page: str, frequent: str, ordinary: str) -> flo
         else:
             score += 0.5 if char in _SIGNS or re.match(f"[{ordinary}]", char) else -1.0
     score -= len(re.findall(f"[a-z][{ordinary}]|[{ordinary}][a-z]", text.lower()))
-    score -= sum(a.islower() and b.isupper() for a, b in zip(text, text[1:], strict=False))
+    score -= sum(a.islower() and b.isupper() for a, b in pairwise(text))
     return _finish(score, text)
 
 

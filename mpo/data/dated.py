@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -133,13 +134,20 @@ def _is_typed(
     elif options.kind is None and typed.any() and bare.any():
         row, place = np.argwhere(bare if bare.sum() < typed.sum() else typed)[0]
         raise InputError(
-            f"some numbers carry % or bp and some do not, such as '{layout.columns[place].cells[row]}'",
+            f"only some numbers carry % or bp: see '{layout.columns[place].cells[row]}'",
             file=file,
             line=lines[row],
             remedy=f"Write them alike, or say what the bare ones are with "
             f"{option('kind', 'returns')} or {option('kind', 'percent')}.",
         )
     return bool(typed.any())
+
+
+def _usual_spellings(cells: Sequence[str]) -> dict[str, str]:
+    """The asset of each cell. Names that differ only in case are one, spelt as it most often is."""
+    usual: dict[str, str] = {}
+    names = {cell: clean_name(cell) for cell, _ in Counter(cells).most_common()}
+    return {cell: usual.setdefault(name.casefold(), name) for cell, name in names.items()}
 
 
 def _by_day(
@@ -157,7 +165,7 @@ def _by_day(
     if empty := len(values) - len(np.unique(rows)):
         reading.dropped.append(f"{empty:,} row{'s' * (empty > 1)} with a date but no value")
     if layout.owner is not None:
-        names = {cell: clean_name(cell) for cell in set(layout.owner.cells)}
+        names = _usual_spellings(layout.owner.cells)
         owners = [names[layout.owner.cells[row]] for row in rows.tolist()]
         if "" in owners:
             line = int(lines[rows[owners.index("")]])

@@ -73,8 +73,8 @@ def read_dates(
     if (early := _local_midnights(moments)).any():
         moments[early] += _DAY - moments[early] % _DAY
         warnings.append(
-            f"{file.name}: times that fall from Sunday to Thursday are taken for midnight in a zone "
-            "further east, and are dated the next day."
+            f"{file.name}: times that fall from Sunday to Thursday are taken for midnight in a "
+            "zone further east, and are dated the next day."
         )
     return Dates(moments.astype("datetime64[s]"), _ORDERS[order] if unsettled else form, warnings)
 
@@ -118,14 +118,16 @@ def _travel(days: np.ndarray) -> int:
 def _evenly_spaced(days: np.ndarray) -> bool:
     """Whether dates step by months or more. Within one year they could be days of a month too."""
     gaps = np.diff(np.unique(days))
-    return len(gaps) > 1 and gaps.sum() >= 365 and 25 <= gaps.min() >= 0.75 * gaps.max()
+    if len(gaps) < 2 or gaps.sum() < 365 or gaps.min() < 25:
+        return False
+    return bool(np.quantile(gaps, 0.9 if len(gaps) > 11 else 1) <= 1.3 * gaps.min())
 
 
 def _local_midnights(moments: np.ndarray) -> np.ndarray:
     """Which moments are an eastern market's midnight written in UTC, and so a day early."""
     clock, weekday = moments % _DAY, (moments // _DAY + 3) % 7
     early = np.zeros(len(moments), dtype=bool)
-    for time in np.unique(clock[(weekday == 6) & (clock >= _DAY // 2.4)])[:48]:
+    for time in np.unique(clock[(weekday == 6) & (clock >= 10 * 3600)])[:48]:
         weekdays = set(weekday[clock == time].tolist())
         if len(weekdays) >= 4 and not weekdays & {4, 5}:
             early |= clock == time

@@ -89,7 +89,7 @@ def select(returns: pd.DataFrame, estimation: Estimation) -> tuple[pd.DataFrame,
             raise InputError(cause, remedy="Use a longer history, or a finer `returns.frequency`.")
         raise InputError(
             f"from {start or 'the start'} to {end or 'the end'} {cause}",
-            remedy=f"The returns run from {_span(returns)}: change `returns.start` or `returns.end`.",
+            remedy=f"Set `returns.start` and `returns.end` within {_span(returns)}.",
         )
     known = chosen.notna().to_numpy()
     if len(scarce := chosen.columns[known.sum(axis=0) < _LEAST_ROWS]):
@@ -102,7 +102,7 @@ def select(returns: pd.DataFrame, estimation: Estimation) -> tuple[pd.DataFrame,
     used = chosen.loc[known.all(axis=1)] if estimation.missing == "common" else chosen
     if len(used) < _LEAST_ROWS:
         raise InputError(
-            f"the assets share {len(used)} periods of returns, and {_LEAST_ROWS} are needed: {short}",
+            f"the assets share {len(used)} periods, and {_LEAST_ROWS} are needed: {short}",
             remedy="Leave some out of `assets`, or set `returns.missing: pairwise`.",
         )
     notes = [f"Estimated from {len(used):,} periods of returns, {_span(used)}."]
@@ -114,8 +114,8 @@ def select(returns: pd.DataFrame, estimation: Estimation) -> tuple[pd.DataFrame,
         notes.append(f"Each pair of assets uses the periods that it shares: {short}.")
     if len(used) <= used.shape[1] and estimation.covariance in ("sample", "exponential"):
         notes.append(
-            f"With {used.shape[1]:,} assets and {len(used):,} periods the covariance is singular, so "
-            "some portfolios look riskless. Consider `returns.covariance: ledoit_wolf`."
+            f"With {used.shape[1]:,} assets and {len(used):,} periods the covariance is singular, "
+            "so some portfolios look riskless. Try `returns.covariance: ledoit_wolf`."
         )
     return used, notes
 

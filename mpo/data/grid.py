@@ -44,13 +44,17 @@ def extent(row: Sequence[str]) -> int:
     return end
 
 
+def _is_table(grid: Grid) -> bool:
+    return sum(extent(row) > 1 for row in grid.rows) > 1
+
+
 def read_grid(
     path: str | Path,
     *,
     encoding: str | None = None,
     separator: str | None = None,
     sheet: str | int | None = None,
-    wanted: Callable[[Grid], bool] = lambda grid: sum(extent(row) > 1 for row in grid.rows) > 1,
+    wanted: Callable[[Grid], bool] = _is_table,
 ) -> Grid:
     """Read text, xlsx or parquet, known by content. The default sheet is the first `wanted`."""
     path = Path(path)

@@ -6,16 +6,15 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 from pathlib import Path
 
 from mpo.data.blocks import Block
 from mpo.data.grid import extent
-from mpo.data.headings import clean_name, role
+from mpo.data.headings import clean_name, is_units, role
 from mpo.errors import InputError
 
-VALUE_ROLES = ("adjusted", "close", "price", "return", "forecast", "value")
-_FIELD_ROLES = (*VALUE_ROLES, "trading")
+_VALUE_ROLES = ("adjusted", "close", "price", "return", "value")
+_FIELD_ROLES = (*_VALUE_ROLES, "trading")
 _HEADER_ROWS = 8
 
 
@@ -32,6 +31,7 @@ def read_columns(block: Block, file: Path) -> list[Column]:
     """The columns of a block but for its dates, and but for those that are wholly blank."""
     width = Counter(map(len, block.rows)).most_common(1)[0][0]
     rows = [row for row in block.above[-_HEADER_ROWS:] if _may_be_header(row, block, width)]
+    rows = rows[:-1] if len(rows) > 1 and is_units(rows[-1]) else rows
     rows = [_aligned(row, block, width) for row in rows]
     headings, assets = _headings(rows, block.date_column) if rows else ([""] * width, None)
     named = extent(headings) if rows else width
@@ -59,14 +59,14 @@ def read_columns(block: Block, file: Path) -> list[Column]:
 
 def are_fields(headings: Sequence[str]) -> bool:
     """Whether headings are those of open, high, low, close and the like, and not asset names."""
-    roles = [role(heading) for heading in headings if heading]
-    known = sum(meaning in _FIELD_ROLES for meaning in roles)
-    plain = [
-        heading
-        for heading in headings
-        if role(heading) in VALUE_ROLES and not (heading.isupper() and len(heading) < 4)
-    ]
-    return bool(plain) and (2 * known >= len(roles) or known >= 4)
+    named = [heading for heading in headings if heading]
+    roles = [role(heading) for heading in named if not (heading.isupper() and len(heading) < 4)]
+    if not any(meaning in _VALUE_ROLES for meaning in roles):
+        return False
+    known = sum(role(heading) in _FIELD_ROLES for heading in named)
+    # Value and Growth are two assets, while Close and anything else are fields.
+    telling = any(meaning in ("adjusted", "close", "price", "trading") for meaning in roles)
+    return known == len(named) or known >= 4 or (telling and 2 * known >= len(named))
 
 
 def _may_be_header(row: list[str], block: Block, width: int) -> bool:
@@ -113,7 +113,9 @@ def _headings(rows: list[list[str]], dates: int) -> tuple[list[str], list[str] |
 def _carried(row: list[str], size: int, reach: int) -> list[str]:
     """A row of `size` cells in which a merged cell's text is repeated up to `reach`."""
     row = row + [""] * (size - len(row))
-    return [*accumulate(row[:reach], lambda before, cell: cell or before), *row[reach:]]
+    for place in range(1, reach):
+        row[place] = row[place] or row[place - 1]
+    return row
 
 
 def _split_headings(columns: list[Column]) -> list[Column]:

@@ -17,7 +17,8 @@ from mpo.data.positions import SHAPE, Position, Unit, read_positions
 from mpo.errors import InputError, suggest
 
 _CASH = re.compile(
-    r"\W*(?:(?:usd|total|core|net|settled) )?(?:cash|usd|pending activity|efectivo|bargeld|liquidités)"
+    r"\W*(?:(?:usd|total|core|net|settled) )?"
+    r"(?:cash|usd|pending activity|efectivo|bargeld|liquidités)"
     r"(?:\W+(?:usd|balance|sweep|(?:and )?(?:cash|money market|sweep|equivalents).*))?\W*",
     re.I,
 )
@@ -89,7 +90,7 @@ def _sorted_lots(
         asset = known.get(name) or known.get(name.casefold())
         is_cash = (
             _CASH.fullmatch(name)
-            or name.endswith("**")
+            or re.fullmatch(r"\w+\*\*", name)
             or _MONEY_MARKET.search(position.description)
         )
         is_total = role(name) == "total" or _TOTAL.fullmatch(name)
@@ -116,7 +117,7 @@ def _sorted_lots(
                 f"'{name}' is held, but is not one of the assets",
                 file=file,
                 line=position.line,
-                remedy=f"{suggest(name, assets)} Otherwise add it to the config, or remove the row.",
+                remedy=f"{suggest(name, assets)} Or add it to the config, or remove the row.",
             )
     return lots, cash
 

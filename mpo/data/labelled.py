@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from mpo.data.grid import Grid, extent, read_grid
-from mpo.data.headings import clean_name, role
+from mpo.data.headings import clean_name, is_units, role
 from mpo.data.numbers import decimal_mark, is_number, to_numbers
 from mpo.errors import InputError
 
@@ -78,7 +79,7 @@ def _header_row(grid: Grid) -> int:
         if role(row[0]) == "asset" and not row[0].endswith(":") and extent(row) >= width - 1:
             return place
     spanning = [place for place in tabular if extent(grid.rows[place]) >= width]
-    for place, following in zip(spanning, spanning[1:], strict=False):
+    for place, following in pairwise(spanning):
         set_apart = grid.lines[following] > grid.lines[place] + 1
         heads_numbers = not any(map(is_number, grid.rows[following])) and any(
             map(is_number, grid.rows[spanning[-1]][1:])
@@ -99,6 +100,8 @@ def _rectangle(grid: Grid, top: int) -> tuple[list[str], dict[int, list[str]]]:
         for line, row in zip(grid.lines[top + 1 :], grid.rows[top + 1 :], strict=True)
         if not row[0].startswith("#") or (extent(row) == width and is_number(row[width - 1]))
     }
+    if body and is_units(next(iter(body.values()))):
+        del body[next(iter(body))]
     while body and extent(last := body[next(reversed(body))]) == 1 and " " in last[0]:
         body.popitem()
     if not body:
@@ -113,6 +116,13 @@ def _rectangle(grid: Grid, top: int) -> tuple[list[str], dict[int, list[str]]]:
                 remedy="Give it one cell for each column, and quote any that holds the separator.",
             )
     used = [at for at in range(width) if header[at] or any(row[at] for row in body.values())]
+    if (
+        used
+        and all(is_number(row[used[0]]) for row in body.values())
+        and role(header[used[0]]) is None
+    ):
+        names = next((at for at in used if role(header[at]) == "asset"), used[0])
+        used.sort(key=lambda at: at != names)
     if len(used) < 2:
         raise InputError(
             "there is no table with two or more columns", file=grid.file, remedy=_SHAPE

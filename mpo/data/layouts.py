@@ -56,7 +56,7 @@ def find_layout(
         return Layout("fields by asset", kept, assets, field=chosen.heading)
     owner = _owner_column(columns, dates)
     numeric = [column for column in columns if column is not owner and holds_numbers(column)]
-    numeric = [c for c in numeric if not _is_row_number(c)] or numeric
+    numeric = [c for c in numeric if not _is_count(c)] or numeric
     if not numeric:
         raise InputError(
             "no column beside the dates holds numbers",
@@ -88,10 +88,10 @@ def name_from_file(file: Path) -> str:
     return _VENDOR_WORDS.sub("", stem).strip(" _-") or stem
 
 
-def _is_row_number(column: Column) -> bool:
-    """Whether a column is the row index that pandas or R wrote beside the data."""
-    unnamed = fold(column.heading) in ("", "unnamed0") or column.heading == "index"
-    return unnamed and all(cell.isdigit() for cell in column.cells)
+def _is_count(column: Column) -> bool:
+    """Whether a column holds row numbers, parts of the date or a volume, as whole numbers."""
+    counting = fold(column.heading) in ("", "unnamed0", "year", "month", "volume")
+    return (counting or column.heading == "index") and all(cell.isdigit() for cell in column.cells)
 
 
 def _owner_column(columns: list[Column], dates: Sequence[str]) -> Column | None:
@@ -100,7 +100,7 @@ def _owner_column(columns: list[Column], dates: Sequence[str]) -> Column | None:
     for meaning in ("asset", "identifier", "name"):
         for column in columns:
             if role(column.heading) == meaning and any(column.cells):
-                constant = len(set(column.cells)) == 1 < len(dates)
+                constant = meaning != "name" and len(set(column.cells)) == 1 < len(dates)
                 if repeats or constant or not holds_numbers(column):
                     return column
     for column in columns if repeats else ():
@@ -133,7 +133,7 @@ def _choose_field(
     if len(unknown) == 1:
         return unknown[0]
     raise InputError(
-        f"it is not clear which column holds the values: {', '.join(c.heading for c in columns[:12])}",
+        f"it is not clear which column holds the values: {', '.join(headings[:12])}",
         file=file,
         remedy=f"Name one that appears once, with {option('field', 'NAME')}.",
     )
@@ -179,7 +179,7 @@ def _require_wide(
             f"the column '{repeated[0]}' appears twice", file=file, remedy="Rename or remove one."
         )
     trading = [name for name in counts if role(name) == "trading" and not name.isupper()]
-    if len(trading) > 1 or (4 <= len(numeric) <= 8 and _has_high_and_low(numeric, mark)):
+    if len(trading) > 2 or (4 <= len(numeric) <= 8 and _has_high_and_low(numeric, mark)):
         raise InputError(
             f"the columns look like one asset's open, high, low and close: {', '.join(counts)}",
             file=file,
@@ -193,7 +193,7 @@ def _has_high_and_low(columns: list[Column], mark: Mark) -> bool:
     values = values[:, ~np.isnan(values).any(axis=0)]
     if values.shape[1] < 15:
         return False
-    above = (values[:, None] >= values[None]).all(axis=2)
+    above = np.array([(column >= values).all(axis=1) for column in values])
     for high, low, first, second in permutations(range(len(columns)), 4):
         if above[high, [first, second]].all() and above[[first, second], low].all():
             crossings = np.diff(values[first] > values[second]).mean()

@@ -103,8 +103,8 @@ def decimal_mark(
 ) -> Mark:
     """The decimal mark that the cells of these (line, cells) rows show.
 
-    1.5, 1,234.567 and $1,234 settle it, and 1.234 does not. Where nothing settles it, a point is a decimal
-    point if commas separate the cells. Any other such file is refused, with `remedy`.
+    1.5, 1,234.567 and $1,234 settle it, and 1.234 does not. Where nothing settles it, a point is
+    a decimal point if commas separate the cells. Any other such file is refused, with `remedy`.
     """
     votes: Counter[Mark] = Counter()
     doubtful: dict[str, tuple[int, str]] = {}

@@ -43,6 +43,7 @@ def periods_per_year(index: pd.Index) -> float:
     )
 
 
+@np.errstate(over="ignore")
 def resample(frame: pd.DataFrame, kind: str, frequency: Frequency | None) -> pd.DataFrame:
     """The net return of each whole period, dated by the period's last row."""
     own = own_frequency(frame)
@@ -89,8 +90,7 @@ def resample(frame: pd.DataFrame, kind: str, frequency: Frequency | None) -> pd.
             closed &= ~np.logical_or.reduceat(
                 known & _after_hole(ticks, previous_tick, opening, own), starts
             )
-        filled = np.nan_to_num(values)
-        compounded = np.multiply.reduceat(1 + filled, starts) - 1
+        compounded = np.multiply.reduceat(1 + np.nan_to_num(values), starts) - 1
         single = np.add.reduceat(known, starts, dtype=int) == 1
         returns = np.where(closed, np.where(single, carried[ends], compounded), np.nan)
     whole = len(ends) - _ends_early(days, ends, own, frequency, kind)

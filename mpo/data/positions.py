@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from mpo.data.grid import Grid, extent
-from mpo.data.headings import clean_name, fold, role
+from mpo.data.headings import clean_name, fold, is_units, role
 from mpo.data.numbers import is_number
 from mpo.errors import InputError
 
@@ -47,7 +47,11 @@ def read_positions(grid: Grid, unit: Unit | None) -> tuple[list[Position], list[
         if _is_header(row):
             notes.append(f"The table from line {line} on is not read.")
             break
+        if is_units(row):
+            continue
         if _is_remark(row, columns, len(header)):
+            if 0 < len(row[0]) < 30:
+                notes.append(f"Line {line} has no amount, and is left out: {row[0]}")
             continue
         short = len(row) <= max(columns.get("value", 0), columns.get("shares", 0))
         if extent(row) > len(header) or (short and role(row[0]) != "total"):

@@ -137,7 +137,7 @@ def _valid(frame: pd.DataFrame, kind: Kind, file: Path | None) -> tuple[pd.DataF
 
 
 def _joined(tables: list[Dated]) -> pd.DataFrame:
-    """All files side by side. An asset may go on in a second file, if they agree where they meet."""
+    """All files side by side. An asset may go on in a second file, if the two agree."""
     if len(tables) == 1:
         return tables[0].frame
     series: dict[str, pd.Series] = {}

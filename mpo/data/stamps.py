@@ -11,7 +11,8 @@ from mpo.data.headings import fold
 
 _MONTH_NAMES = (
     "january januar janvier enero janeiro gennaio januari styczeń stycznia ocak январь января jän",
-    "february februar février febrero fevereiro febbraio februari luty lutego şubat февраль февраля",
+    "february februar février febrero fevereiro febbraio februari luty lutego şubat февраль "
+    "февраля",
     "march märz mars marzo março maart marzec marca mart март марта mrz mrt marts",
     "april avril abril aprile kwiecień kwietnia nisan апрель апреля",
     "may mai mayo maio maggio mei maj maja mayıs май мая",
@@ -21,7 +22,8 @@ _MONTH_NAMES = (
     "september septembre septiembre setembro settembre wrzesień września eylül сентябрь сентября",
     "october oktober octobre octubre outubro ottobre październik października ekim октябрь октября",
     "november novembre noviembre novembro listopad listopada kasım ноябрь ноября",
-    "december dezember décembre diciembre dezembro dicembre grudzień grudnia aralık декабрь декабря",
+    "december dezember décembre diciembre dezembro dicembre grudzień grudnia aralık декабрь "
+    "декабря",
 )
 _MONTHS = {
     fold(name)[:length]: month

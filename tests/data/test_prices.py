@@ -1,0 +1,267 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from mpo.data.export import write_csv
+from mpo.data.prices import ReadOptions, from_frame, read_prices
+from mpo.errors import InputError
+
+DATES = pd.DatetimeIndex(["2020-01-13", "2020-01-14"], name="date").as_unit("ns")
+CLEAN = pd.DataFrame({"AA": [1200.5, 1210.25], "BB": [20.0, 21.0]}, DATES)
+
+TWO_ASSETS = {
+    "descending": "Date,AA,BB\n2020-01-14,1210.25,21\n2020-01-13,1200.5,20\n",
+    "european": "Kurse, täglich\n\nDatum;AA;BB\n13.01.2020;1.200,5;20\n"
+    "14.01.2020;1.210,25;21\nQuelle: X",
+    "R table": '"AA" "BB"\n"2020-01-13" 1200.5 20\n"2020-01-14" 1210.25 21\n',
+    "row numbers": ",Date,AA,BB\n0,2020-01-13,1200.5,20\n1,2020-01-14,1210.25,21\n",
+    "date last": "AA|BB|day\n1200.5|20|20200113\n1210.25|21|20200114\n",
+    "metadata": "Exported,2021-05-05\nDate,AA,BB\n,USD,USD\n2020-01-13,1200.5,20\n"
+    "2020-01-14,1210.25,21\nTotal,2410.75,41\n",
+    "page break": "sep=;\nDate;AA;BB\n2020-01-13;1200.5;20\nDate;AA;BB\n2020-01-14;1210.25;21\n"
+    "2020-01-14;1210.25;21\n2020-01-15;#N/A;.\n",
+    "transposed": "asset,2020-01-13,2020-01-14\nAA,1200.5,1210.25\nBB,20,21\n",
+    "long": "ticker,date,close,adj_close\nAA,2020-01-13,1,1200.5\nAA,2020-01-14,1,1210.25\n"
+    "BB,2020-01-13,1,20\nbb,2020-01-14,1,21\n",
+    "long, unknown words": "kun,mikä,arvo\n2020-01-13,AA,1200.5\n2020-01-13,BB,20\n"
+    "2020-01-14,AA,1210.25\n2020-01-14,BB,21\n",
+    "field over ticker": "Price,Close,Close,Volume,Volume\nTicker,AA,BB,AA,BB\nDate,,,,\n"
+    "2020-01-13,1200.5,20,5,5\n2020-01-14,1210.25,21,5,5\n",
+    "merged ticker over field": ",AA,,BB,\nDate,Open,Close,Open,Close\n"
+    "2020-01-13,1,1200.5,1,20\n2020-01-14,1,1210.25,1,21\n",
+    "adjusted for one": "Price,Adj Close,Adj Close,Close,Close\nTicker,AA,BB,AA,BB\n"
+    "2020-01-13,1200.5,,1,20\n2020-01-14,1210.25,,1,21\n",
+    "joined headings": "Index,AA.Close,AA.Adjusted,BB.Close,BB.Adjusted\n"
+    "2020-01-13,1,1200.5,1,20\n2020-01-14,1,1210.25,1,21\n",
+    "intraday": "time,AA,BB\n2020-01-13 16:00,1200.5,20\n2020-01-13 10:00,7,7\n"
+    "2020-01-14 16:00,1210.25,21\n",
+}
+
+
+@pytest.mark.parametrize("text", TWO_ASSETS.values(), ids=TWO_ASSETS)
+def test_layouts(write, text):
+    table = read_prices([write(text)])
+    pd.testing.assert_frame_equal(table.frame, CLEAN)
+    assert table.kind == "prices"
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("AA.csv", "Date,Open,Close,Adj Close\n2020-01-13,1,1,1200.5\n2020-01-14,1,1,1210.25\n"),
+        ("aa_us_d.csv", "Data,Otwarcie,Zamkniecie\n2020-01-13,1,1200.5\n2020-01-14,1,1210.25\n"),
+        ("HistoricalData_AA.csv", "Date,Close/Last\n01/14/2020,$1210.25\n01/13/2020,$1200.5\n"),
+        (
+            "Datos históricos de AA (1).csv",
+            'Fecha,Último,% var.\n14.01.2020,"1.210,25","0,8%"\n13.01.2020,"1.200,50","0,1%"\n',
+        ),
+        ("AA.csv", "2020-01-13,1200.5\n2020-01-14,1210.25\n"),
+        ("x.txt", "<TICKER>,<PER>,<DATE>,<CLOSE>\nAA,D,20200113,1200.5\nAA,D,20200114,1210.25\n"),
+        (
+            "AA.csv",
+            "Date,Open,Close\n2020-01-13,1,1200.5\n2020-01-14,0.2 Dividend\n2020-01-14,1,1210.25\n",
+        ),
+    ],
+)
+def test_one_asset_to_a_file(write, name, text):
+    other = write("DATE,BB\n2020-01-13,20\n2020-01-14,21\n", "other.csv")
+    pd.testing.assert_frame_equal(read_prices([write(text, name), other]).frame, CLEAN)
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "{}/01/2020",
+        "1/{}/20",
+        "2020/1/{}",
+        '"Jan {}, 2020"',
+        "{}-Jan-20",
+        "{} janv. 2020",
+        "{} de enero de 2020",
+        "2020年1月{}日",
+        "2020-01-{} 00:00:00+09:00",
+        "2020-01-{}T23:30:00.000-0500",
+        "1/{}/2020 4:00:00 PM",
+        "Mon Jan {} 16:00:00 EST 2020",
+    ],
+)
+def test_date_spellings(write, pattern):
+    path = write(f"date,AA\n{pattern.format(13)},5\n{pattern.format(14)},6\n")
+    assert read_prices([path]).frame.index.equals(DATES)
+
+
+@pytest.mark.parametrize(
+    ("first", "step"), [(43843, 1), (1578873600, 86400), (1578873600000, 86400000)]
+)
+def test_dates_as_numbers(write, first, step):
+    assert read_prices([write(f"t,AA\n{first},5\n{first + step},6\n")]).frame.index.equals(DATES)
+
+
+def test_an_eastern_midnight_in_utc_keeps_its_trading_day(write):
+    days = pd.bdate_range("2020-01-06", periods=10)
+    frame = pd.DataFrame({"AA": np.arange(10.0) + 50}, days.tz_localize("Asia/Tokyo"))
+    table = read_prices([write(frame.tz_convert("UTC").to_csv())])
+    assert list(table.frame.index) == list(days)
+
+
+def test_ambiguity_is_settled_by_an_option(write):
+    path = write("date;AA\n03/04/2020;1.234\n04/04/2020;1.250\n")
+    with pytest.raises(InputError, match=r"line 2: '03/04/2020'.*returns.date_order.*--date-order"):
+        read_prices([path])
+    with pytest.raises(InputError, match=r"line 2: '1.234'.*returns.decimal.*--decimal"):
+        read_prices([path], ReadOptions(date_order="mdy"))
+    frame = read_prices([path], ReadOptions(date_order="mdy", decimal="comma")).frame
+    assert frame["AA"].to_dict() == {
+        pd.Timestamp("2020-03-04"): 1234,
+        pd.Timestamp("2020-04-04"): 1250,
+    }
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%Y"])
+def test_month_starts_over_years_show_their_order(write, form):
+    months = pd.date_range("2019-01-01", periods=20, freq="MS")
+    frame = pd.DataFrame({"AA": np.arange(20.0) + 50}, months)
+    table = read_prices([write(frame.to_csv(date_format=form))])
+    assert list(table.frame.index) == list(months)
+    assert "evenly" in table.warnings[0]
+
+
+def test_tables_in_percent(write):
+    path = write(
+        "Missing data are indicated by -99.99 or -999.\n\n  Monthly\n,Food ,Oil\n"
+        "192607,  5.43, -99.99\n192608, -2.76,   2.33\n192609,  2.16,  -0.44\n\n"
+        "  Annual\n,Food ,Oil\n  1927, 30.5, -12.5\n  1928, -20.5, 42.5\n\nCopyright 2023\n"
+    )
+    table = read_prices([path])
+    assert table.kind == "returns"
+    np.testing.assert_allclose(table.frame["Oil"], [np.nan, 0.0233, -0.0044])
+    assert table.readings[0].how["table"] == "1 of 2 (Monthly)"
+    annual = read_prices([path], ReadOptions(table=2)).frame
+    assert annual.loc["1928-01-01"].tolist() == pytest.approx([-0.205, 0.425])
+
+
+@pytest.mark.parametrize(("frequency", "deviation"), [("B", 0.004), ("B", 0.03), ("ME", 0.08)])
+@pytest.mark.parametrize(("scale", "suffix"), [(1, ""), (100, ""), (100, "%")])
+def test_returns_are_told_from_their_size(write, frequency, deviation, scale, suffix):
+    returns = np.random.default_rng(0).normal(0, deviation, (80, 2))
+    frame = pd.DataFrame(scale * returns, pd.date_range("2020-01-01", periods=80, freq=frequency))
+    table = read_prices(
+        [write(frame.set_axis(["A", "B"], axis=1).to_csv(float_format=lambda x: f"{x}{suffix}"))]
+    )
+    assert table.kind == "returns"
+    np.testing.assert_allclose(table.frame, returns)
+
+
+@pytest.mark.parametrize(
+    "names",
+    ["LOW,OPEN", "DIA,NA", "SON,MAX", "Value,Growth", "Alpha,Beta", "Low,High", "Fund,0700"],
+)
+def test_asset_names_that_are_also_words(write, names):
+    path = write(f"Date,{names}\n2020-01-13,1,2\n2020-01-14,1,2\n")
+    assert ",".join(read_prices([path]).frame) == names
+
+
+def test_bars_in_an_unknown_language_need_the_field(write):
+    first, last = 50 + np.random.default_rng(0).random((2, 30))
+    bars = {
+        "Avaus": first,
+        "Ylin": np.maximum(first, last),
+        "Alin": np.minimum(first, last),
+        "Päätös": last,
+    }
+    path = write(pd.DataFrame(bars, pd.bdate_range("2020-01-01", periods=30)).to_csv(), "AA.csv")
+    with pytest.raises(InputError, match="--field"):
+        read_prices([path])
+    assert read_prices([path], ReadOptions(field="päätös")).frame["AA"].tolist() == list(last)
+
+
+def test_workbook_and_parquet(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        pd.DataFrame({"note": ["see the next sheet"]}).to_excel(book, sheet_name="About")
+        CLEAN.to_excel(book, sheet_name="Prices", startrow=2, startcol=1)
+        (2 * CLEAN).to_excel(book, sheet_name="Double")
+    CLEAN.tz_localize("Asia/Tokyo").to_parquet(tmp_path / "a.parquet")
+    fields = pd.concat({"Open": CLEAN + 1, "Close": CLEAN}, axis=1)
+    fields.to_parquet(tmp_path / "b.parquet")
+    fields.to_excel(tmp_path / "b.xlsx")
+    for name in ("a.xlsx", "a.parquet", "b.parquet", "b.xlsx"):
+        pd.testing.assert_frame_equal(read_prices([tmp_path / name]).frame, CLEAN)
+    double = read_prices([tmp_path / "a.xlsx"], ReadOptions(sheet="double"))
+    pd.testing.assert_frame_equal(double.frame, 2 * CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ("2020-02-30,1,2", "line 3: '2020-02-30' is not a date"),
+        ("2020-0x-14,1,2", "line 3: '2020-0x-14' is not a date"),
+        (",1,2", "line 3: the row has numbers but no date"),
+        ("2020-01-14,1.2.3,2", "line 3: '1.2.3' under 'AA' is not a number"),
+        ("2020-01-14,1,200.5,2", "line 3: the row has 4 cells"),
+        ("2020-01-14,1", "line 3: the row has 2 cells"),
+        ("2020-01-13,1.5,2", "line 3: AA has two values for 2020-01-13"),
+        ("2020-01-14,1%,2", "line 3: only some numbers carry %"),
+    ],
+)
+def test_bad_rows(write, rows, cause):
+    with pytest.raises(InputError, match=cause):
+        read_prices([write(f"date,AA,BB\n2020-01-13,1,2\n{rows}\n2020-03-02,1,2\n")])
+
+
+def test_files_must_agree(write):
+    first = write("date,AA\n2020-01-13,5\n2020-01-14,6\n", "first.csv")
+    later = write("date,AA\n2020-01-14,6\n2020-01-15,7\n", "later.csv")
+    assert read_prices([later, first]).frame["AA"].tolist() == [5, 6, 7]
+    with pytest.raises(InputError, match="another value on 2020-01-14"):
+        read_prices([first, write("date,AA\n2020-01-14,9\n")])
+    with pytest.raises(InputError, match="holds returns"):
+        read_prices([first, write("date,BB\n2020-01-14,1%\n")])
+
+
+def test_warnings():
+    prices = 100 + np.arange(30.0)[:, None] * np.ones(3)
+    prices[10:, 0] /= 2
+    prices[5:15, 1] = 105
+    prices[3, 2] = 0
+    table = from_frame(pd.DataFrame(prices, pd.bdate_range("2020-01-01", periods=30), list("ABC")))
+    assert [warning[:25] for warning in table.warnings] == [
+        "C has 1 non-positive pric",
+        "A jumps -50% on 2020-01-1",
+        "B is stale: unchanged for",
+    ]
+    assert np.isnan(table.frame["C"].iloc[3])
+
+
+def test_from_frame():
+    for frame in (CLEAN[::-1], CLEAN.tz_localize("Asia/Tokyo"), CLEAN.reset_index()):
+        pd.testing.assert_frame_equal(from_frame(frame).frame, CLEAN)
+    for frame, cause in [
+        (CLEAN.reset_index(drop=True), "does not hold dates"),
+        (CLEAN.assign(AA="x"), "'AA' holds values"),
+        (pd.concat([CLEAN, CLEAN]), "2020-01-13 appears twice"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            from_frame(frame)
+
+
+def test_a_written_table_is_guarded_and_reads_back(tmp_path):
+    frame = pd.DataFrame({"=1+1": [1 / 3, np.nan], "'@x": [2.0, 2.1], "<b>,</b>": [3, 3.1]}, DATES)
+    write_csv(frame, tmp_path / "out.csv", index=True)
+    assert (tmp_path / "out.csv").read_text().splitlines() == [
+        "date,'=1+1,''@x,\"<b>,</b>\"",
+        "2020-01-13,0.3333333333333333,2.0,3.0",
+        "2020-01-14,,2.1,3.1",
+    ]
+    pd.testing.assert_frame_equal(
+        read_prices([tmp_path / "out.csv"]).frame, frame, check_exact=True
+    )
+
+
+def test_only_text_is_guarded_and_a_failed_write_leaves_nothing(tmp_path):
+    frame = pd.DataFrame({"asset": ["-x"], "trade": [-5]})
+    write_csv(frame, tmp_path / "out.csv", index=False)
+    assert (tmp_path / "out.csv").read_text() == "asset,trade\n'-x,-5\n"
+    (tmp_path / "folder").mkdir()
+    with pytest.raises(InputError, match="cannot be written"):
+        write_csv(frame, tmp_path / "folder", index=False)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["folder", "out.csv"]
