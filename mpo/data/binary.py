@@ -53,8 +53,14 @@ def parquet_rows(content: bytes, path: Path) -> list[list[str]]:
         index = (table.schema.pandas_metadata or {}).get("index_columns", [])
         order = sorted(range(len(names)), key=lambda place: names[place] not in index)
         header = ["" if names[at].startswith("__index_level_") else names[at] for at in order]
-        columns = [[_text(value) for value in table.column(at).to_pylist()] for at in order]
+        columns = [_column_text(table.column(at)) for at in order]
         return [header, *map(list, zip(*columns, strict=True))]
+
+
+def _column_text(column: Any) -> list[str]:
+    if column.type == "double":
+        return column.cast("string").fill_null("").to_pylist()
+    return [_text(value) for value in column.to_pylist()]
 
 
 @contextmanager

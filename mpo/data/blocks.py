@@ -99,7 +99,7 @@ def _date_column(rows: list[list[str]]) -> int | None:
     written = {column: count(column, written_stamp) for column in columns}
     most = max(written.values())
     candidates = [column for column in columns if written[column] >= max(1, 0.8 * most)]
-    if candidates and most > 0.25 * len(sample):
+    if candidates and (most > 0.25 * len(sample) or headed & {*candidates}):
         return min(candidates, key=lambda column: column not in headed)
     for column in [*sorted(headed), 0]:
         if count(column, numeric_stamp) > max(most, 0.3 * len(sample)):

@@ -6,7 +6,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from mpo.ceilings import require_memory
@@ -62,7 +62,10 @@ def read_grid(
     if content.startswith(b"PK\x03\x04"):
         grid = _sheet_grid(content, path, sheet, wanted)
     elif content.startswith(b"PAR1") and b"\x00" in content:
-        grid = _grid(path, parquet_rows(content, path), {"format": "parquet"})
+        # Its numbers are spelt as in a comma-separated file.
+        grid = replace(
+            _grid(path, parquet_rows(content, path), {"format": "parquet"}), separator=","
+        )
     elif content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise InputError(
             "this is an old .xls workbook, or an encrypted or compressed file",

@@ -33,7 +33,7 @@ def read_columns(block: Block, file: Path) -> list[Column]:
     rows = [row for row in block.above[-_HEADER_ROWS:] if _may_be_header(row, block, width)]
     rows = rows[:-1] if len(rows) > 1 and is_units(rows[-1]) else rows
     rows = [_aligned(row, block, width) for row in rows]
-    headings, assets = _headings(rows, block.date_column) if rows else ([""] * width, None)
+    headings, assets = _headings(rows, block.date_column, width) if rows else ([""] * width, None)
     named = extent(headings) if rows else width
     named = max(named, block.date_column + 1)
     for line, row in zip(block.lines, block.rows, strict=True):
@@ -84,7 +84,7 @@ def _aligned(row: list[str], block: Block, width: int) -> list[str]:
     return row + [""] * (block.date_column + 1 - len(row))
 
 
-def _headings(rows: list[list[str]], dates: int) -> tuple[list[str], list[str] | None]:
+def _headings(rows: list[list[str]], dates: int, width: int) -> tuple[list[str], list[str] | None]:
     """The row of headings, and the row of asset names if those headings are fields."""
 
     def beside(row: list[str]) -> list[str]:
@@ -104,7 +104,7 @@ def _headings(rows: list[list[str]], dates: int) -> tuple[list[str], list[str] |
 
     def merit(row: list[str]) -> tuple[bool, bool, bool]:
         names = beside(row)
-        spanning = extent(row) >= max(map(extent, rows))
+        spanning = extent(row) >= min(width, max(map(extent, rows)))
         return role(row[dates]) == "date", spanning, len(set(names)) == len(names)
 
     return max(reversed(rows), key=merit), None

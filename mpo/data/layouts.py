@@ -179,7 +179,14 @@ def _require_wide(
             f"the column '{repeated[0]}' appears twice", file=file, remedy="Rename or remove one."
         )
     trading = [name for name in counts if role(name) == "trading" and not name.isupper()]
-    if len(trading) > 2 or (4 <= len(numeric) <= 8 and _has_high_and_low(numeric, mark)):
+    ends_in_change = 5 <= len(numeric) <= 6 and [name for name in counts if "%" in name] == [
+        numeric[-1].heading
+    ]
+    if (
+        len(trading) > 2
+        or ends_in_change
+        or (4 <= len(numeric) <= 8 and _has_high_and_low(numeric, mark))
+    ):
         raise InputError(
             f"the columns look like one asset's open, high, low and close: {', '.join(counts)}",
             file=file,

@@ -6,7 +6,7 @@ from mpo.errors import InputError
 BROKERS = {
     "preamble and total": """"Positions for account Individual ...123 as of 09:00 PM ET, 2024/01/05"
 
-"Symbol","Description","Qty (Quantity)","Price","Price Chng %","Mkt Val (Market Value)","Cost"
+"Symbol","Description","Qty (Quantity)","Price","Chng %","Mkt Val (Market Value)","Cost"
 "AA","AA INC","1,000","$15.00","1%","$15,000.00","$9.00"
 "BB","BB CORP","-20","$30.00","1%","($600.00)","N/A"
 "Cash & Cash Investments","--","--","--","--","$250.50","--"

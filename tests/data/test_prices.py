@@ -14,6 +14,9 @@ TWO_ASSETS = {
     "european": "Kurse, täglich\n\nDatum;AA;BB\n13.01.2020;1.200,5;20\n"
     "14.01.2020;1.210,25;21\nQuelle: X",
     "R table": '"AA" "BB"\n"2020-01-13" 1200.5 20\n"2020-01-14" 1210.25 21\n',
+    "aligned": "Prices of two funds\n   AA  BB\n20200113  1200.5  20\n20200114 1210.25  21\n",
+    "dates in the preamble": "Fund,X\nStart,1/1/2020\nEnd,1/31/2020\nPer,D\nIn,USD\n\nDate,AA,BB\n"
+    "1/14/2020,1210.25,21\n1/13/2020,1200.5,20\n",
     "row numbers": ",Date,AA,BB\n0,2020-01-13,1200.5,20\n1,2020-01-14,1210.25,21\n",
     "date last": "AA|BB|day\n1200.5|20|20200113\n1210.25|21|20200114\n",
     "metadata": "Exported,2021-05-05\nDate,AA,BB\n,USD,USD\n2020-01-13,1200.5,20\n"
