@@ -32,7 +32,9 @@ def read_columns(block: Block, file: Path) -> list[Column]:
     width = Counter(map(len, block.rows)).most_common(1)[0][0]
     rows = [row for row in block.above[-_HEADER_ROWS:] if _may_be_header(row, block, width)]
     rows = rows[:-1] if len(rows) > 1 and is_units(rows[-1]) else rows
-    rows = [_aligned(row, block, width) for row in rows]
+    rows = [row + [""] * (block.date_column + 1 - len(row)) for row in rows]
+    if rows and _omits_date_heading(rows[-1], block, width):
+        rows[-1] = ["", *rows[-1]]
     headings, assets = _headings(rows, block.date_column, width) if rows else ([""] * width, None)
     named = extent(headings) if rows else width
     named = max(named, block.date_column + 1)
@@ -76,12 +78,11 @@ def _may_be_header(row: list[str], block: Block, width: int) -> bool:
     return any(beside) and not row[0].endswith(":") and (2 * len(row) >= width)
 
 
-def _aligned(row: list[str], block: Block, width: int) -> list[str]:
-    """A header may leave out the heading of the dates, as R's write.table does."""
+def _omits_date_heading(row: list[str], block: Block, width: int) -> bool:
+    """Whether a header starts over the second column, as that of R's write.table does."""
     filled = max(map(extent, block.rows[:100]))
-    if block.date_column == 0 and len(row) == filled - 1 == width - 1 and role(row[0]) != "date":
-        return ["", *row] if row[0] else row
-    return row + [""] * (block.date_column + 1 - len(row))
+    one_short = block.date_column == 0 and len(row) == filled - 1 == width - 1
+    return one_short and bool(row[0]) and role(row[0]) != "date"
 
 
 def _headings(rows: list[list[str]], dates: int, width: int) -> tuple[list[str], list[str] | None]:

@@ -4,7 +4,7 @@ from mpo.data.holdings import read_holdings
 from mpo.errors import InputError
 
 BROKERS = {
-    "preamble and total": """"Positions for account Individual ...123 as of 09:00 PM ET, 2024/01/05"
+    "preamble and total": """"Positions for account Individual ...123, 2024/01/05"
 
 "Symbol","Description","Qty (Quantity)","Price","Chng %","Mkt Val (Market Value)","Cost"
 "AA","AA INC","1,000","$15.00","1%","$15,000.00","$9.00"

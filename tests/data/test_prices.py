@@ -58,6 +58,7 @@ def test_layouts(write, text):
             "Datos históricos de AA (1).csv",
             'Fecha,Último,% var.\n14.01.2020,"1.210,25","0,8%"\n13.01.2020,"1.200,50","0,1%"\n',
         ),
+        ("AA.csv", "Currency,USD\nDate,PX_LAST,PX_VOLUME\n1/13/2020,1200.5,1\n1/14/2020,1210.25,1"),
         ("AA.csv", "2020-01-13,1200.5\n2020-01-14,1210.25\n"),
         ("x.txt", "<TICKER>,<PER>,<DATE>,<CLOSE>\nAA,D,20200113,1200.5\nAA,D,20200114,1210.25\n"),
         (
