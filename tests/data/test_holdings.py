@@ -12,7 +12,7 @@ BROKERS = {
 "Cash & Cash Investments","--","--","--","--","$250.50","--"
 "Account Total","--","--","--","--","$14,650.50","--"
 """,
-    "lots and a core fund": """Account Number,Symbol,Description,Quantity,Last Price,Current Value,Type
+    "lots and a core fund": """Account,Symbol,Description,Quantity,Last Price,Current Value,Type
 X1,SPAXX**,HELD IN MONEY MARKET,,,$300.50,Cash,
 X1,AA,AA INC,400,$15.00,$6000.00,Cash,
 X1,AA,AA INC,600,$15.00,$9000.00,Margin,
