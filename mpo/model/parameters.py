@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Generic, TypeVar, dataclass_transform
+from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar, dataclass_transform
 
 import numpy as np
 
@@ -23,6 +23,9 @@ class ByPeriod(Generic[Item]):
 
     def __getitem__(self, period: int) -> Item:
         return self.items[min(period, len(self.items) - 1)]
+
+    def shifted(self, periods: int) -> ByPeriod[Item]:
+        return ByPeriod(self.items[min(periods, len(self.items) - 1) :])
 
     def map(self, change: Callable[[Item], Other]) -> ByPeriod[Other]:
         return ByPeriod(tuple(change(item) for item in self.items))
@@ -53,7 +56,10 @@ class Shape:
     minimum: float = -np.inf
     missing: float | None = None  # the value of a name that a mapping leaves out
     semidefinite: bool = False
-    members: bool = False  # each row is written as a list of asset names, and becomes ones and zeros
+    broadcast: bool = False  # a number may stand for a whole row of a matrix
+    members: bool = (
+        False  # each row is written as a list of asset names, and becomes ones and zeros
+    )
 
 
 Number = Annotated[Schedule, Shape()]
@@ -79,18 +85,31 @@ class Configurable:
 
     key: ClassVar[str]
     registry: ClassVar[dict[str, Any]]
+    frozen: ClassVar[bool] = True
 
     def __init_subclass__(cls) -> None:
-        dataclass(frozen=True, kw_only=True, eq=False)(cls)
+        dataclass(frozen=cls.frozen, kw_only=True, eq=False)(cls)
         if "key" in cls.__dict__:
             cls.registry[cls.key] = cls
 
     def __post_init__(self) -> None:
         """Raise ParameterError for values that do not go together."""
 
+    def _values(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in getattr(self, "__dataclass_fields__", ())}
+
+    def shifted(self, periods: int) -> Self:
+        """A copy whose period 0 is this one's period `periods`."""
+        changes = {
+            name: value.shifted(periods)
+            for name, value in self._values().items()
+            if isinstance(value, ByPeriod | Configurable)
+        }
+        return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+
     def periods(self) -> int:
         """The length of the longest schedule in the fields: 1 if nothing varies."""
-        values = [getattr(self, field.name) for field in dataclasses.fields(self)]  # type: ignore[arg-type]
+        values = self._values().values()
         lengths = [len(value.items) for value in values if isinstance(value, ByPeriod)]
         nested = [value.periods() for value in values if isinstance(value, Configurable)]
         return max([1, *lengths, *nested])

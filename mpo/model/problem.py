@@ -34,6 +34,8 @@ class Problem:
     terminal: Array | None = None  # None keeps the holdings
     discount: float = 1.0  # the factor by which a period shrinks a cost
     infinite: bool = False
+    capital: float | None = None  # the dollars that relative values refer to
+    elapsed: int = 0  # the periods that a back-test has traded before this problem's first
     tighten: bool = False  # whether the bound uses the products of two-sided limits
 
     @cached_property
@@ -54,6 +56,19 @@ class Problem:
     def without(self, *names: str) -> Problem:
         return replace(self, listed={k: term for k, term in self.listed.items() if k not in names})
 
+    def from_period(self, period: int, holdings: Array) -> Problem:
+        """What is left of the problem at a later period, from known holdings."""
+        return replace(
+            self,
+            horizon=self.horizon if self.infinite else self.horizon - period,
+            dynamics=self.dynamics.shifted(period),
+            returns=self.returns.shifted(period),
+            objective=self.objective.shifted(period),
+            listed={name: term.shifted(period) for name, term in self.listed.items()},
+            initial=holdings,
+            initial_covariance=None,
+        )
+
     def link(self, period: int, returns: ReturnModel | None = None) -> Link:
         model = returns or self.returns
         moments = model.mean_at(period), model.covariance_at(period)
@@ -70,10 +85,11 @@ class Problem:
         return float(value(self.initial) + extra)
 
     @cached_property
-    def _varies_until(self) -> int:
+    def varies_until(self) -> int:
+        """The period from which the data stay the same."""
         parts = [self.dynamics, self.returns, *self.terms.values()]
-        if not all(type(term).__module__.startswith("mpo.") for term in self.terms.values()):
-            return self.horizon  # a user's term may read the period in any way
+        if any(term.custom for term in self.terms.values()):
+            return self.horizon
         return max(part.periods() for part in parts) - 1
 
     @cached_property
@@ -84,7 +100,7 @@ class Problem:
         """One period in solver form. Periods with the same data share one object."""
         last = self.is_last(period)
         if not last:
-            period = min(period, self._varies_until)
+            period = min(period, self.varies_until)
         if period not in self._stages:
             views = self.dynamics.views(period)
             form = Form(period, views, self.returns.covariance_at(period), self.tighten)
@@ -105,7 +121,9 @@ class Problem:
     def draw_initial(self, generator: np.random.Generator) -> Array:
         if self.initial_covariance is None:
             return self.initial
-        return self.initial + generator.standard_normal(len(self._initial_root)) @ self._initial_root
+        return (
+            self.initial + generator.standard_normal(len(self._initial_root)) @ self._initial_root
+        )
 
     @cached_property
     def _initial_root(self) -> Array:

@@ -33,6 +33,9 @@ class Step:
 
 class Term(Configurable):
     at_end: ClassVar[bool] = False  # whether it applies at t = T as well as at t = 0..T-1
+    custom: ClassVar[bool] = (
+        False  # a user's term, which may read the period and the trade in any way
+    )
     systems: ClassVar[tuple[str, ...]] = ("portfolio",)
 
     def form(self, form: Form) -> None:

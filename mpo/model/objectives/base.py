@@ -33,6 +33,8 @@ class Objective(Configurable):
     registry: ClassVar[dict[str, Any]] = {}
     system: ClassVar[str] = "portfolio"
     policies: ClassVar[tuple[str, ...]]  # the ones that run when a config lists none
+    bounds: ClassVar[tuple[str, ...]]  # the methods that suit it, the default first
+    has_stages: ClassVar[bool] = True  # whether the terms' stages state the whole objective
     hard_limits: ClassVar[bool] = True  # false where limits hold in expectation only
 
     def terms(self, problem: Problem) -> dict[str, Term]:

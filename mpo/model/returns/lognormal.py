@@ -78,5 +78,7 @@ class Moments(Normal):
 
     def notes(self) -> list[str]:
         if self._lognormal is None:
-            return ["No lognormal has these moments, so returns are drawn from the normal that has."]
+            return [
+                "No lognormal has these moments, so returns are drawn from the normal that has."
+            ]
         return []

@@ -48,6 +48,7 @@ def _not_convex(key: str) -> InputError:
 class CustomCost(Cost):
     """Subclass this, set `key`, and write `cost`."""
 
+    custom = True
     systems = ("portfolio", "linear")
 
     def cost(self, step: Step) -> Any:
@@ -67,6 +68,7 @@ class CustomCost(Cost):
 class CustomLimit(Limit):
     """Subclass this, set `key`, and write `limit`."""
 
+    custom = True
     systems = ("portfolio", "linear")
 
     def limit(self, step: Step) -> Any:

@@ -97,8 +97,8 @@ class OrderBook(Cost):
 
     key = "order_book"
     at_end = True
-    sizes: Annotated[Schedule, Shape(("level", "asset"), minimum=0)]
-    rates: Annotated[Schedule, Shape(("level", "asset"), minimum=0)]
+    sizes: Annotated[Schedule, Shape(("level", "asset"), minimum=0, broadcast=True)]
+    rates: Annotated[Schedule, Shape(("level", "asset"), minimum=0, broadcast=True)]
 
     def __post_init__(self) -> None:
         if any((np.diff(item, axis=0) < 0).any() for item in self.sizes.items + self.rates.items):

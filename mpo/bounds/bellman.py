@@ -1,0 +1,157 @@
+"""The Bellman-inequality bound, by Riccati pass and plan, with ascent on the quadratic limits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mpo import ceilings
+from mpo.bounds import diagnosis
+from mpo.bounds.base import Bound, Table, by_period, method, require_independent
+from mpo.bounds.chain import ACCURACY, Chain, Dual, solve_dual, with_multipliers
+from mpo.bounds.moments import trajectory
+from mpo.model.matrix import Array
+from mpo.model.parameters import ByPeriod
+from mpo.model.problem import Problem
+from mpo.solvers.plan import NoPlanError, SplitPlan
+from mpo.solvers.scales import Scales, measure
+
+EVALUATIONS = 400
+MOMENTS_UP_TO = 200  # assets; the table of standard deviations costs as much as the bound
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    value: float
+    multipliers: Array
+    chain: Chain
+    dual: Dual
+    converged: bool = True
+
+
+def _evaluate(
+    problem: Problem,
+    scales: Scales,
+    multipliers: Array,
+    before: Certificate | None,
+    accuracy: float,
+) -> Certificate:
+    stages = with_multipliers(problem.stages(), multipliers)
+    chain = Chain.of(stages, problem.infinite, before.chain.curvatures[-1] if before else None)
+    warm = before.dual.warm if before else None
+    dual = solve_dual(problem, chain, chain.plan(), problem.initial, scales, warm, accuracy)
+    return Certificate(problem.start_value(dual.values[0]) - dual.margin, multipliers, chain, dual)
+
+
+def _ascend(problem: Problem, scales: Scales, start: Array | None, accuracy: float) -> Certificate:
+    """Maximise over the multipliers. The value is concave in them, and every iterate is a bound."""
+    from scipy.optimize import minimize
+
+    stages = problem.stages()
+    weights = problem.discount ** np.arange(len(stages))
+    if problem.infinite:
+        weights[-1] /= 1 - problem.discount
+    limits = [(t, squares) for t, stage in enumerate(stages) for squares in stage.squares]
+    weight = np.concatenate([np.full(len(squares.bounds), weights[t]) for t, squares in limits])
+    bounds = np.concatenate([squares.bounds for _, squares in limits])
+    natural = scales.price * scales.size / bounds
+    found = [
+        _evaluate(problem, scales, 0.1 * natural if start is None else start, None, accuracy)
+    ] * 2
+    unit = natural / np.sqrt(np.maximum(weight, 1e-6))
+    money = scales.price * scales.size
+
+    def negated(point: Array) -> tuple[float, Array]:
+        found[1] = latest = _evaluate(problem, scales, unit * point, found[1], accuracy / 30)
+        found[0] = max(found, key=lambda certificate: certificate.value)
+        moments = list(trajectory(latest.chain, latest.dual.plan, problem.initial_covariance))
+        excess = [
+            squares.excess(moments[t].mean(squares.rows) ** 2 + moments[t].variance(squares.rows))
+            for t, squares in limits
+        ]
+        return -latest.value / money, -np.concatenate(excess) * weight * unit / money
+
+    options = {"maxfun": EVALUATIONS, "maxcor": 30, "ftol": accuracy / 1000, "gtol": 1e-7}
+    first = found[0].multipliers / unit
+    result = minimize(negated, first, jac=True, bounds=[(0, 1e9)] * len(unit), options=options)
+    return replace(found[0], converged=result.status != 1)
+
+
+def certify(
+    problem: Problem, start: Array | None = None, accuracy: float = ACCURACY
+) -> Certificate:
+    """The best chain of inequalities. `start` is a guess of the quadratic limits' multipliers."""
+    require_independent(problem)
+    ceilings.require_memory(
+        56.0 * (problem.horizon + 1) * (len(problem.assets) + len(problem.inputs)) ** 2 / 4,
+        "the bound",
+        "Use fewer assets or periods. `mpo trade --policy mpc` needs no bound.",
+    )
+    stages = problem.stages()
+    scales = measure(stages, problem.initial)
+    diagnosis.screen(problem, scales)
+    try:
+        if any(stage.squares for stage in stages):
+            return _ascend(problem, scales, start, accuracy)
+        return _evaluate(problem, scales, np.zeros(0), None, accuracy)
+    except NoPlanError as failure:
+        raise diagnosis.explain(problem, scales, failure.status) from None
+
+
+def exactness(problem: Problem) -> str | None:
+    """Why the bound is the optimum and ADP attains it, in the two cases where that is known."""
+    stages = set(problem.stages())
+    if not any(stage.pieces or stage.opaque for stage in stages):
+        return "every cost is quadratic and every limit an equality"
+    for stage in stages:
+        maps = [piece.rows.x for piece in stage.pieces] + [stage.cost.xx, stage.cost.vx]
+        maps += [stage.link.mean.x]
+        if stage.equality is not None and not problem.is_last(stage.period):
+            maps.append(stage.equality.x)
+        unknown = any(term.custom for term in stage.opaque)
+        if unknown or any(matrix.array().any() for matrix in maps if not matrix.is_zero):
+            return None
+    return "there are no transaction costs"
+
+
+def solver_note(problem: Problem, fast: bool) -> str:
+    if fast:
+        return "operator splitting"
+    if opaque := problem.opaque():
+        return f"cvxpy with Clarabel, as there is no fast form of {', '.join(opaque)}"
+    return "cvxpy with Clarabel, as operator splitting did not reach the accuracy needed"
+
+
+def _moments_table(problem: Problem, certificate: Certificate) -> dict[str, Table]:
+    plan, stages = certificate.dual.plan, certificate.chain.stages
+    if len(problem.assets) > MOMENTS_UP_TO:
+        return {"plan": by_period(problem.assets, holdings=plan.states)}
+    moments = list(trajectory(certificate.chain, plan, problem.initial_covariance))
+
+    def columns(view: str) -> dict[str, Array]:
+        pairs = [
+            (each, getattr(stage.views, view)) for each, stage in zip(moments, stages, strict=True)
+        ]
+        return {
+            view: np.array([each.mean(rows) for each, rows in pairs]),
+            f"{view}_std": np.sqrt([each.variance(rows) for each, rows in pairs]),
+        }
+
+    return {
+        "plan": by_period(problem.assets, **columns("holdings")),
+        "plan_trades": by_period(problem.inputs, **columns("trades")),
+    }
+
+
+@method("riccati")
+def bellman(problem: Problem) -> Bound:
+    certificate = certify(problem)
+    return Bound(
+        certificate.value,
+        solver_note(problem, isinstance(certificate.dual.plan, SplitPlan)),
+        ByPeriod(tuple(certificate.dual.values)),
+        exact=exactness(problem),
+        converged=certificate.converged,
+        tables=_moments_table(problem, certificate),
+    )

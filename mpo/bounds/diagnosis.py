@@ -1,0 +1,143 @@
+"""Why a problem is infeasible or unbounded, in the names that the config uses."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from mpo.errors import InfeasibleError, MpoError, SolverError, UnboundedError
+from mpo.model.problem import Problem
+from mpo.model.stage import Stage
+from mpo.model.term import Limit
+from mpo.solvers.conic import ConicPlan
+from mpo.solvers.plan import by_splitting
+from mpo.solvers.projection import Projection, limits_only
+from mpo.solvers.scales import Scales, measure
+
+REACH = 1e5
+
+
+def _feasible(problem: Problem, scales: Scales, through: int) -> bool:
+    """Whether some plan meets the limits of periods 0..through at the mean returns.
+
+    The limits are convex, so the mean of any feasible policy would be such a plan.
+    """
+    stages = [limits_only(stage) for stage in problem.stages()[: through + 1]]
+    return ConicPlan(stages, problem.returns, scales).solve(problem.initial) != "infeasible"
+
+
+def conflict(problem: Problem, scales: Scales, offset: int = 0) -> InfeasibleError | None:
+    """The first period that cannot be met, counted from `offset`, and a smallest set of limits."""
+    period, low = 0, -1
+    while _feasible(problem, scales, period):
+        if period == problem.horizon:
+            return None
+        low, period = period, min(2 * period + 1, problem.horizon)
+    while period - low > 1:
+        middle = (low + period) // 2
+        low, period = (middle, period) if _feasible(problem, scales, middle) else (low, middle)
+    names = [name for name, term in problem.listed.items() if isinstance(term, Limit)]
+
+    def clash(kept: tuple[str, ...] | list[str]) -> bool:
+        return not _feasible(problem.without(*set(names) - set(kept)), scales, period)
+
+    needed = list(names)
+    for name in names:
+        if clash(rest := [other for other in needed if other != name]):
+            needed = rest
+    if len(names) <= 10:  # no member of `needed` can go, but another set may be smaller
+        smaller = (kept for size in range(1, len(needed)) for kept in combinations(names, size))
+        needed = list(next(filter(clash, smaller), needed))
+    subject = "these limits conflict" if len(needed) > 1 else "this limit cannot be met"
+    start = any(getattr(problem.listed[name], "on_trades", False) for name in needed)
+    return InfeasibleError(
+        f"the problem is infeasible at period {period + offset}: {subject}"
+        f"{', starting from the initial holdings' if start else ''}: {', '.join(needed)}",
+        key="constraints",
+        remedy="Loosen or remove one of them." if len(needed) > 1 else "Loosen or remove it.",
+    )
+
+
+def screen(problem: Problem, scales: Scales) -> None:
+    """Raise at once if the limits conflict. It is quick when each period's limits can be met."""
+    stages = {stage: None for stage in problem.stages() if stage.terms}
+    state = problem.initial[None]
+    for stage in stages:
+        if not any(isinstance(term, Limit) for term in stage.terms):
+            continue
+        idle = -stage.views.trades.x.apply(state)
+        if not Projection(stage, problem.returns, scales).can_meet(state, idle):
+            if found := conflict(problem, scales):
+                raise found
+            return
+
+
+def examine(problem: Problem) -> None:
+    """Raise if the problem is infeasible or unbounded, judged by the plan at the mean returns."""
+    if not problem.objective.has_stages:
+        return
+    stages = problem.stages()
+    scales = measure(stages, problem.initial)
+    screen(problem, scales)
+    if problem.infinite:  # the last period's holdings are worth something, which the plan omits
+        stages = [limits_only(stage) for stage in stages]
+    if by_splitting(stages, problem.initial, scales, 1e-4, iterations=1500) is None:
+        status = ConicPlan(stages, problem.returns, scales).solve(problem.initial)
+        if status in ("infeasible", "unbounded"):
+            raise explain(problem, scales, status)
+
+
+def _runaway(
+    subject: str, problem: Problem, scales: Scales, stages: Sequence[Stage]
+) -> UnboundedError | None:
+    plan = ConicPlan(stages, problem.returns, scales, reach=REACH)
+    if plan.solve(problem.initial) not in ("solved", "inaccurate"):
+        return None
+    decisions = plan.trajectory()[1] / (REACH * scales.size)
+    sides = {"long": decisions.max(axis=0) > 0.1, "short": decisions.min(axis=0) < -0.1}
+    portfolio = problem.objective.system == "portfolio"
+    parts = []
+    for side, chosen in sides.items():
+        names = [problem.inputs[i] for i in np.flatnonzero(chosen)]
+        more = f" and {len(names) - 8} more" if len(names) > 8 else ""
+        way = side if portfolio else {"long": "up", "short": "down"}[side]
+        parts += [f"{way} in {', '.join(names[:8])}{more}"] if names else []
+    if not parts:
+        return None
+    risky = (
+        any(problem.returns.covariance_at(0).diag()[sides["long"] | sides["short"]] > 0)
+        if portfolio
+        else False
+    )
+    charged = any(getattr(term, "key", "") == "risk" for term in problem.listed.values())
+    missing = "a `risk` or `impact` cost" if risky and not charged else "an `impact` cost"
+    remedy = f"Add {missing}, or a `position` or `leverage` limit, that covers them."
+    return UnboundedError(
+        f"{subject} is unbounded: going {' and '.join(parts)} gains without limit",
+        key="costs",
+        remedy=remedy
+        if portfolio
+        else "Add a quadratic cost or an `input` limit that covers them.",
+    )
+
+
+def explain(problem: Problem, scales: Scales, status: str) -> MpoError:
+    if status == "infeasible":
+        return conflict(problem, scales) or _unconfirmed(status)
+    return _runaway("the problem", problem, scales, problem.stages()) or _unconfirmed(status)
+
+
+def unbounded_policy(
+    key: str, problem: Problem, scales: Scales, stages: Sequence[Stage]
+) -> MpoError:
+    found = _runaway(f"the plan of the policy '{key}'", problem, scales, stages)
+    return found or _unconfirmed("unbounded")
+
+
+def _unconfirmed(status: str) -> SolverError:
+    return SolverError(
+        f"Clarabel finds the plan {status}, and a second look does not confirm it. "
+        "Look for values that differ by many powers of ten."
+    )

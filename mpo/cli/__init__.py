@@ -1,0 +1,50 @@
+"""The command line. Commands parse, call `mpo.experiment`, and print; they import it only then."""
+
+from __future__ import annotations
+
+import errno
+import os
+import sys
+
+from mpo.errors import MpoError
+
+
+def main() -> None:
+    from mpo.cli.commands import app
+    from mpo.cli.output import fail
+
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app(args=spread_lists(sys.argv[1:]), prog_name="mpo")
+    except MpoError as error:
+        fail(str(error), error.exit_status)
+    except MemoryError:
+        fail("there is not enough memory. Use fewer assets, periods or --jobs.", 1)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            fail(
+                f"{place}the disk is full ({os.strerror(error.errno)}). Earlier results are whole: free some space, and run the command again to resume.",
+                1,
+            )
+        fail(f"{place}{error.strerror or error}. Check the path and its permissions.", 2)
+
+
+def spread_lists(arguments: list[str]) -> list[str]:
+    """Let `--policy adp mpc` stand for `--policy adp --policy mpc`, and likewise `--prices`."""
+    spread: list[str] = []
+    flag = None
+    for argument in arguments:
+        if argument.startswith("-"):
+            flag = argument if argument in ("--policy", "-p", "--prices") else None
+        elif flag and spread[-1] != flag:
+            is_path = (
+                os.path.exists(argument)
+                or os.sep in argument
+                or argument.endswith((".yaml", ".yml"))
+            )
+            if os.path.isfile(argument) if flag == "--prices" else not is_path:  # noqa: PTH113
+                spread.append(flag)
+        spread.append(argument)
+    return spread

@@ -1,0 +1,98 @@
+"""backtest."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mpo.experiment.results import Result
+from mpo.experiment.session import Place, Session, load, session
+from mpo.experiment.session import progress as bar
+from mpo.experiment.verbs import names
+from mpo.simulation.backtest import Walk, performance, walk
+from mpo.solvers.kernels.jit import clock
+from mpo.spec.config import Overrides, Source
+from mpo.spec.market import HistoricalMarket
+
+
+def _summary(market: HistoricalMarket, result: Walk) -> dict[str, Any]:
+    table = result.table
+    years = (len(table["date"]) - 1) / market.per_year
+    return {
+        "start": f"{table['date'][0]:%Y-%m-%d}",
+        "end": f"{table['date'][-1]:%Y-%m-%d}",
+        "periods": len(table["date"]) - 1,
+        "capital": market.capital,
+        **performance(table["wealth"], market.cash_rate, market.per_year),
+        "turnover": float(table["turnover"][:-1].sum() / years),
+        "leverage": float(table["leverage"][:-1].mean()),
+        "max_leverage": float(table["leverage"][:-1].max()),
+        "costs": float(table["costs"].sum()),
+        "infeasible_dates": result.tally["infeasible"],
+        "unconverged": result.tally["unconverged"],
+        "projected": result.tally["projected"],
+        "ruined": bool(result.ruined),
+    }
+
+
+def _record(work: Session, market: HistoricalMarket, name: str, fingerprint: str) -> None:
+    began = clock()
+    with bar(name, len(market.dates) - 1, work.show) as advance:
+        result = walk(market, name, advance)
+    entry = {**_summary(market, result), "seconds": clock() - began, "fingerprint": fingerprint}
+    dates = np.asarray(result.table["date"], dtype="datetime64[ns]")
+    tables = {
+        f"backtest/{name}": {
+            **result.table,
+            "date": dates,
+            "benchmark": market.benchmark[1][: len(dates)],
+        },
+        f"backtest_positions/{name}": {
+            "date": np.repeat(dates, len(market.assets)),
+            "asset": list(market.assets) * len(dates),
+            "trade": result.trades.ravel(),
+            "post_trade": result.holdings.ravel(),
+        },
+    }
+    work.record("backtests", name, entry, tables)
+
+
+def backtest(
+    config: Source,
+    policies: str | Sequence[str] | None = None,
+    *,
+    out: Place | None = None,
+    overrides: Overrides = (),
+    progress: bool = False,
+) -> Result:
+    """Walk forward on the config's prices, with nothing known at a date but its past."""
+    loaded, folder = load(config, out, overrides)
+    with session(loaded, folder, show=progress) as work:
+        market, manifest = HistoricalMarket(loaded), work.manifest
+        label, wealth = market.benchmark
+        entries = loaded.policies(
+            names(policies), loaded.blueprint.objective(loaded.blueprint.reader).policies
+        )
+        kinds = [type(entry.build(loaded.blueprint.reader)) for entry in entries]
+        settings = loaded.digest(loaded.section("backtest"))
+        if manifest.get("backtest_settings", settings) != settings:
+            work.writer.set_aside("The back-test's settings changed")
+            for name in list(manifest["backtests"]):
+                work.forget("backtests", name)
+        manifest["backtest_settings"] = settings
+        manifest["benchmark"] = {
+            "name": label,
+            **performance(wealth, market.cash_rate, market.per_year),
+        }
+        manifest.setdefault("warnings", loaded.data_warnings)
+        for entry, kind in zip(entries, kinds, strict=True):
+            fingerprint = loaded.digest(kind.key, loaded.options(entry), kind)
+            saved = manifest["backtests"].get(entry.name, {}).get("fingerprint")
+            if saved not in (None, fingerprint):
+                work.writer.set_aside(f"The options of '{entry.name}' changed")
+            if saved != fingerprint:
+                _record(work, market, entry.name, fingerprint)
+            run = work.writer.commit()
+        return Result(run)

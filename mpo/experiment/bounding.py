@@ -1,0 +1,82 @@
+"""Computing bounds into a run, and reading them back."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from mpo.bounds.base import Bound, Bounds, require_suitable
+from mpo.bounds.pathwise import SAMPLED
+from mpo.bounds.relaxations import limit_prices
+from mpo.experiment.session import Session, progress
+from mpo.simulation.monte_carlo import run_paths
+from mpo.simulation.rollout import BoundSamples
+from mpo.simulation.sampling import Sampler
+from mpo.simulation.statistics import Estimate
+from mpo.solvers.kernels.jit import clock
+from mpo.store.tables import read_values, values_table
+
+_FIELDS = ("solver", "exact", "caveat", "converged", "details", "seconds")
+
+
+def saved_bounds(session: Session) -> Bounds:
+    """The problem's bounds, with those that the run already holds."""
+    problem, run, known = session.config.problem, session.writer.saved, {}
+    for name, entry in session.manifest["bounds"].items():
+        if run is not None and name not in SAMPLED:
+            table = f"bound/{name}/values"
+            values = read_values(run.arrow(table), len(problem.assets)) if run.has(table) else None
+            known[name] = Bound(
+                entry["bound"], values=values, method=name, **{key: entry[key] for key in _FIELDS}
+            )
+    return Bounds(problem, known)
+
+
+def record_bound(session: Session, bounds: Bounds, name: str) -> Bound:
+    bound, problem = bounds(name), bounds.problem
+    if name not in session.manifest["bounds"]:
+        tables: dict[str, Any] = dict(bound.tables)
+        if bound.values is not None:
+            tables["values"] = values_table(bound.values, problem.assets)
+        entry = {"bound": bound.value, **{key: getattr(bound, key) for key in _FIELDS}}
+        session.record(
+            "bounds", name, entry, {f"bound/{name}/{key}": table for key, table in tables.items()}
+        )
+    if (
+        name == "riccati"
+        and session.config.bound.price_limits
+        and "limit_prices" not in session.manifest
+    ):
+        session.manifest["limit_prices"] = limit_prices(problem, bound.value)
+    return bound
+
+
+def record_sampled(session: Session, name: str, paths: int) -> None:
+    config, problem = session.config, session.config.problem
+    require_suitable(problem, name)
+    sampler = Sampler(
+        problem, config.simulated, config.simulation.seed, max(config.periods, problem.horizon)
+    )
+    if not sampler.matches_model:
+        sampler = Sampler(problem, problem.returns, sampler.seed, sampler.periods)
+    fingerprint = config.digest(config.problem_hash, config.sampling_hash, name)
+    before = session.manifest["bounds"].get(name, {})
+    if (before.get("fingerprint"), before.get("paths")) == (fingerprint, paths):
+        return
+    began = clock()
+    job = BoundSamples(SAMPLED[name](problem), sampler)
+    with progress(f"{name} bound", paths, session.show) as advance:
+        samples = run_paths(
+            job, paths, session.workers, session.writer.checkpoints(fingerprint), advance
+        ).paths["bound"]
+    estimate = Estimate.of(samples)
+    entry = {
+        "bound": estimate.mean,
+        "stderr": estimate.stderr,
+        "paths": paths,
+        "seconds": clock() - began,
+        "fingerprint": fingerprint,
+        "sampling": config.sampling_hash,
+    }
+    session.record(
+        "bounds", name, entry, {f"bound/{name}/paths": {"path": range(paths), "bound": samples}}
+    )

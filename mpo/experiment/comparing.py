@@ -1,0 +1,98 @@
+"""What a run says across its results: the best bound, the gaps, and paired differences."""
+
+from __future__ import annotations
+
+from itertools import combinations
+from typing import Any
+
+from mpo.bounds.pathwise import SAMPLED
+from mpo.experiment.session import Session
+from mpo.simulation.statistics import gap_error, paired
+from mpo.store.run import Run
+from mpo.store.tables import parquet
+
+CONFIDENCE = 1.96  # standard errors on each side of a 95% interval
+
+
+def discard_stale(session: Session) -> None:
+    """Results from other random draws cannot be compared with new ones."""
+    for section in ("policies", "bounds"):
+        for name, entry in list(session.manifest[section].items()):
+            if entry.get("sampling", session.config.sampling_hash) != session.config.sampling_hash:
+                session.writer.set_aside("The seed or the simulated returns changed")
+                session.forget(section, name)
+
+
+def _best_bound(bounds: dict[str, Any], default: str) -> str | None:
+    """The highest bound that covers every policy. The literal SDP only repeats the Riccati bound."""
+    general = [name for name, entry in bounds.items() if not entry.get("caveat")]
+    general = [name for name in general if name != "sdp" or "riccati" not in bounds]
+    general = [
+        name for name in general if name not in SAMPLED or bounds[name]["stderr"] is not None
+    ]
+    if not general:
+        return default if default in bounds else None
+    return max(general, key=lambda name: (bounds[name]["bound"], name == default))
+
+
+def conclude(session: Session) -> Run:
+    """Commit, with every comparison brought up to date."""
+    manifest, writer = session.manifest, session.writer
+    bounds, policies = manifest["bounds"], manifest["policies"]
+    default = session.config.problem.objective.bounds[0]
+    best = _best_bound(bounds, default)
+    manifest |= {"default_bound": default if default in bounds else None, "best_bound": best}
+    costs = {name: writer.column(f"paths/{name}", "adjusted_cost") for name in policies}
+    for name, entry in policies.items():
+        compared = entry["bound_applies"] and default in bounds
+        entry["gap"] = entry["cost"] - bounds[default]["bound"] if compared else None
+        entry["best_gap"] = None
+        if entry["bound_applies"] and best is not None:
+            gap, error = entry["cost"] - bounds[best]["bound"], entry["stderr"]
+            if best in SAMPLED:
+                error = gap_error(costs[name], writer.column(f"bound/{best}/paths", "bound"))
+            interval = (
+                None if error is None else [gap - CONFIDENCE * error, gap + CONFIDENCE * error]
+            )
+            entry["best_gap"] = {"method": best, "gap": gap, "stderr": error, "interval": interval}
+    manifest["differences"] = [
+        {
+            "first": a,
+            "second": b,
+            "difference": (each := paired(costs[a], costs[b])).mean,
+            "stderr": each.stderr,
+        }
+        for a, b in combinations(policies, 2)
+    ]
+    writer.drop("summary.parquet".__eq__)
+    if policies:
+        bound = bounds.get(default, {}).get("bound")
+        scalars = ({k: v for k, v in entry.items() if k in _SUMMARY} for entry in policies.values())
+        writer.put(
+            "summary.parquet",
+            parquet(
+                [
+                    {"policy": n, "bound": bound, **row}
+                    for n, row in zip(policies, scalars, strict=True)
+                ]
+            ),
+        )
+    return writer.commit()
+
+
+_SUMMARY = (
+    "type",
+    "paths",
+    "cost",
+    "stderr",
+    "sample_mean",
+    "sample_std",
+    "gap",
+    "max_violation",
+    "infeasible_paths",
+    "unconverged",
+    "projected",
+    "no_trade_share",
+    "solver",
+    "seconds",
+)

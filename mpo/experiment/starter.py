@@ -1,0 +1,85 @@
+"""A first config for a user's own price files."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from mpo.data.estimate import period_returns, periods_per_year
+from mpo.experiment.prices import read_prices
+from mpo.spec.sources import SAMPLE
+
+ENOUGH = 36  # monthly returns; with fewer, a finer frequency is used
+
+TEMPLATE = """\
+# The costs and limits are a plausible start: put in your own.
+version: 1
+horizon: 12              # periods to plan for; rates below are for one period
+capital: 1.0e6           # dollars; other values may refer to it
+assets: {assets}
+{left_out}initial: 0               # dollars held now: a number, or a mapping such as {{NAME: 25000}}
+terminal: hold           # keep the last holdings at market value; 0 sells them
+
+returns:
+  model: history
+  prices: {prices}
+{reading}  frequency: {frequency}
+  covariance: ledoit_wolf
+  mean_shrinkage: 0.5    # half-way to the assets' common mean, as past means are noisy
+
+costs:
+  spread: {{rate: 10 bp}}                     # of each dollar traded
+  impact: {{coefficient: 0.01 / capital}}     # trading all of the capital at once costs 1% of it
+  risk: {{aversion: 2.5 / capital}}           # a charge on variance; more is more cautious
+
+constraints:
+  long_only: true
+  position: {{max: {cap}% of capital}}
+  total_value: {{max: 100% of capital}}       # no borrowing
+
+policies: [adp, mpc, markowitz, buy_and_hold]
+simulation: {{paths: 1000, seed: 0}}
+backtest: {{cash_rate: 0{history}}}
+"""
+
+
+def starter_config(patterns: Sequence[str], folder: Path, reading: Mapping[str, Any]) -> str:
+    table = read_prices(patterns, **reading)
+    per_year = periods_per_year(table.frame.index)
+    steps: dict[Any, int] = {"yearly": 1, "quarterly": 4, "monthly": 12, "weekly": 52, "daily": 200}
+    possible = [name for name, count in steps.items() if count <= 1.2 * per_year] or ["yearly"]
+    for frequency in possible[min(2, len(possible) - 1) :]:
+        returns = period_returns(table, frequency)
+        if returns.count().max() >= ENOUGH:
+            break
+    # The assets that share at least half of the longest history.
+    counts = returns.count().sort_values(ascending=False, kind="stable")
+    kept, common = [], returns.notna().any(axis=1)
+    for name in counts.index:
+        if (shared := common & returns[name].notna()).sum() >= counts.iloc[0] / 2:
+            kept, common = [*kept, name], shared
+    short = [name for name in returns.columns if name not in kept]
+
+    def text(value: Any) -> str:
+        return json.dumps(value, ensure_ascii=False)
+
+    places = [
+        each
+        if each == SAMPLE
+        else Path(os.path.relpath(Path(each).expanduser(), folder)).as_posix()
+        for each in patterns
+    ]
+    return TEMPLATE.format(
+        assets=text([name for name in returns.columns if name in kept]),
+        left_out=f"# Left out for their short histories: {json.dumps(short)}\n" if short else "",
+        prices=text(places[0] if len(places) == 1 else places),
+        reading="".join(
+            f"  {key}: {text(value)}\n" for key, value in reading.items() if value is not None
+        ),
+        frequency=frequency,
+        cap=min(100, max(20, round(200 / len(kept)))),
+        history="" if counts.iloc[0] >= ENOUGH else f", min_history: {max(2, counts.iloc[0] // 2)}",
+    )

@@ -1,0 +1,22 @@
+"""Single-period Markowitz with costs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mpo.model.stage import Stage
+from mpo.policies.planning import PlanningPolicy
+
+
+class Markowitz(PlanningPolicy):
+    """Maximise next period's expected value less this period's costs, and look no further."""
+
+    key = "markowitz"
+    objectives = ("revenue",)
+
+    def stages_from(self, start: int) -> list[Stage]:
+        stage = self.problem.stage(start)
+        if self.problem.is_last(start):
+            return [stage]
+        value = stage.link.mean.dot(np.full(len(stage.link.mean), -stage.link.discount))
+        return [stage.plus(value)]

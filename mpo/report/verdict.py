@@ -1,0 +1,5 @@
+from mpo.store.run import Run
+
+
+def verdict(run: Run) -> str:
+    return ""

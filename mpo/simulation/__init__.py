@@ -1,0 +1,1 @@
+"""Monte Carlo, its statistics, and the back-test loop."""

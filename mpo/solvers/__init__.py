@@ -1,0 +1,1 @@
+"""The Riccati pass, operator splitting, and the cvxpy fallback."""

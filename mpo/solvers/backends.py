@@ -1,0 +1,161 @@
+"""The two factorisations of the quadratic control step, and the choice between them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from mpo.model.algebra import Quadratic
+from mpo.model.matrix import Array, Matrix
+from mpo.model.stage import Stage
+from mpo.solvers.kernels.loop import Ldl, Riccati
+from mpo.solvers.packing import Pool
+from mpo.solvers.riccati import curvature_pass, value_pass
+
+if TYPE_CHECKING:
+    from scipy.sparse import coo_array
+
+Backend = Literal["riccati", "ldl"]
+
+_NUMBERS, _INTEGERS = np.zeros(0), np.zeros(0, np.int64)
+NO_RICCATI = Riccati(np.zeros((0, 5), np.int64), Pool().operators(), _NUMBERS)
+NO_LDL = Ldl(_INTEGERS, _INTEGERS, _NUMBERS, _NUMBERS, _INTEGERS, _NUMBERS, _NUMBERS)
+
+
+def _entries(matrix: Matrix) -> int:
+    parts = matrix.diagonal, matrix.dense, matrix.factor
+    return sum(np.count_nonzero(part) for part in parts if part is not None)
+
+
+def choose(stages: Sequence[Stage]) -> Backend:
+    """Riccati works on dense blocks. LDL' wins where those would be mostly zeros."""
+    m, n = stages[0].cost.vx.shape
+    if n + m < 100:
+        return "riccati"
+    entries = 0
+    for stage in set(stages):
+        maps = [stage.link.mean, *(piece.rows for piece in stage.pieces)]
+        matrices = [stage.cost.xx, stage.cost.vx, stage.cost.vv]
+        matrices += [part for rows in maps for part in (rows.x, rows.v)]
+        entries = max(entries, sum(map(_entries, matrices)))
+    return "ldl" if 10 * entries < n * n + m * m else "riccati"
+
+
+def penalised(stages: Sequence[Stage], rho: Array) -> list[Quadratic]:
+    """Each stage's quadratic cost, plus the sum of rho s^2 / 2 over its rows."""
+    costs: list[Quadratic] = []
+    row, before = 0, (stages[0], _NUMBERS)
+    for stage in stages:
+        own, row = rho[row : row + stage.size], row + stage.size
+        if costs and stage is before[0] and np.array_equal(own, before[1]):
+            costs.append(costs[-1])
+            continue
+        cost, before = stage.cost, (stage, own)
+        for piece, weights in stage.split(own):
+            cost = cost + piece.rows.square(Matrix.of(weights / 2))
+        costs.append(cost)
+    return costs
+
+
+class RiccatiStep:
+    """Factored backwards in time, so that one factorisation serves every later start."""
+
+    def __init__(self, stages: Sequence[Stage], rho: Array) -> None:
+        links = [stage.link.certain() for stage in stages]
+        costs = penalised(stages, rho)
+        gains, curvatures = curvature_pass(costs, [stage.equality for stage in stages], links)
+        backups = value_pass(costs, gains, curvatures, links)
+        self.tilt = max(backup.tilt for backup in backups)
+        pool, table = Pool(), []
+        for gain in gains:
+            inverse = pool.matrix(Matrix.of(gain.inverse / 2), dense=True)
+            if gain.coupling is not None:
+                table.append([inverse, pool.matrix(Matrix.of(-2 * gain.coupling)), 0, 0, 1])
+            else:
+                both = gain.matrix(), gain.matrix().T
+                table.append([inverse, 0, *(pool.matrix(each, dense=True) for each in both), 0])
+        offsets = np.concatenate([backup.offset for backup in backups])
+        self.factors = Riccati(np.array(table, dtype=np.int64), pool.operators(), offsets), NO_LDL
+
+
+class _Triplets:
+    """The upper triangle of a sparse symmetric matrix, under assembly."""
+
+    def __init__(self) -> None:
+        self._parts: list[tuple[Array, Array, Array]] = []
+        self._found: dict[Matrix, tuple[Array, Array, Array]] = {}
+
+    def add(self, matrix: Matrix, row: int, column: int, scale: float) -> None:
+        """Add a block that lies on or above the diagonal, without its low-rank part."""
+        if matrix.diagonal is not None:
+            index = np.arange(len(matrix.diagonal))
+            self._parts.append((row + index, column + index, scale * matrix.diagonal))
+        if matrix.dense is not None:
+            if matrix not in self._found:
+                rows, columns = np.nonzero(matrix.dense)
+                self._found[matrix] = rows, columns, matrix.dense[rows, columns]
+            rows, columns, values = self._found[matrix]
+            upper = row + rows <= column + columns
+            self._parts.append((row + rows[upper], column + columns[upper], scale * values[upper]))
+
+    def matrix(self, size: int) -> coo_array:
+        from scipy.sparse import coo_array
+
+        rows, columns, values = map(np.concatenate, zip(*self._parts, strict=True))
+        return coo_array((values, (rows, columns)), shape=(size, size))
+
+
+class LdlStep:
+    """The sparse KKT system. Each row of a low-rank factor becomes one more unknown."""
+
+    tilt = 0.0
+
+    def __init__(self, stages: Sequence[Stage], rho: Array) -> None:
+        import qdldl
+
+        costs, (m, n) = penalised(stages, rho), stages[0].cost.vx.shape
+        weights = np.cumprod([1.0, *(stage.link.discount for stage in stages[:-1])])
+        typical = float(np.mean([cost.vv.diag().mean() + cost.xx.diag().mean() for cost in costs]))
+        typical, identity = typical or 1.0, Matrix.of(np.ones(n))
+        kkt, primal = _Triplets(), len(stages) * (n + m)
+        sides = [
+            -weight * np.concatenate([c.x, c.v]) for c, weight in zip(costs, weights, strict=True)
+        ]
+        # Small terms on the diagonal make the matrix quasi-definite, so any ordering factors.
+        diagonal = [np.repeat(1e-10 * typical * weights, n + m)]
+        size = primal
+
+        def constrain(blocks: list[tuple[Matrix, int]], side: Array, softness: float) -> None:
+            nonlocal size
+            for block, column in blocks:
+                kkt.add(block.T, column, size, 1.0)
+            sides.append(side)
+            diagonal.append(np.full(len(side), -softness))
+            size += len(side)
+
+        constrain([(identity, 0)], np.zeros(n), 1e-9 / typical)
+        for t, (stage, cost, weight) in enumerate(zip(stages, costs, weights, strict=True)):
+            x, v, hard = t * (n + m), t * (n + m) + n, 1e-9 / (typical * weight)
+            for block, row, column in ((cost.xx, x, x), (cost.vx.T, x, v), (cost.vv, v, v)):
+                kkt.add(block, row, column, 2 * weight)
+                if block.factor is not None:
+                    side = np.zeros(len(block.factor))
+                    constrain([(Matrix.of(block.factor), row)], side, 0.5 / weight)
+            if (equality := stage.equality) is not None:
+                constrain([(equality.x, x), (equality.v, v)], -equality.offset, hard)
+            if t + 1 < len(stages):
+                mean = stage.link.mean
+                constrain([(mean.x, x), (mean.v, v), (identity * -1, v + m)], -mean.offset, hard)
+        kkt.add(Matrix.of(np.concatenate(diagonal)), 0, 0, 1.0)
+        lower, pivots, order = qdldl.Solver(kkt.matrix(size).tocsc(), upper=True).factors()
+        starts, rows = lower.indptr.astype(np.int64), lower.indices.astype(np.int64)
+        position, constant = np.argsort(order).astype(np.int64), np.concatenate(sides)[order]
+        self.factors = (
+            NO_RICCATI,
+            Ldl(starts, rows, lower.data, 1 / pivots, position, constant, weights),
+        )
+
+
+STEPS = {"riccati": RiccatiStep, "ldl": LdlStep}

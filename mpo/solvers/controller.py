@@ -1,0 +1,163 @@
+"""The first decision of a plan, for a batch of paths: what every planning policy needs."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mpo.model.matrix import Array
+from mpo.model.returns.base import ReturnModel
+from mpo.model.stage import Stage
+from mpo.solvers.conic import ConicPlan
+from mpo.solvers.plan import (
+    NoPlanError,
+    Plan,
+    SplitPlan,
+    WarmStart,
+    by_interior_point,
+    by_splitting,
+)
+from mpo.solvers.projection import Projection
+from mpo.solvers.scales import Scales
+from mpo.solvers.separable import Descent, Separable
+from mpo.solvers.splitting import Iterates, Splitting, Tolerance
+from mpo.solvers.step_size import Rows, search
+
+ITERATIONS = 3000
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """A splitting with fixed step sizes, and the nominal solution from which paths start."""
+
+    splitting: Splitting
+    nominal: Iterates
+
+
+class Controller:
+    """Stages solved again and again from new states.
+
+    Until `prepare` has fixed the step sizes, each path is solved on its own with adaptive ones.
+    """
+
+    def __init__(
+        self, stages: Sequence[Stage], returns: ReturnModel, scales: Scales, accuracy: float
+    ) -> None:
+        self.stages, self.returns, self.scales, self.accuracy = stages, returns, scales, accuracy
+        self.batch: Batch | None = None
+        self.warm: WarmStart | None = None
+        self._separable: dict[Stage, Separable] = {}
+        self._projections: dict[Stage, Projection] = {}
+        self._conic: dict[int, ConicPlan] = {}
+        alone = len(stages) == 1 and Descent.suits(self.separable(0))
+        self.descent = Descent(self.separable(0)) if alone else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_conic": {}}
+
+    def separable(self, first: int) -> Separable:
+        stage = self.stages[first]
+        if stage not in self._separable:
+            self._separable[stage] = Separable(stage)
+        return self._separable[stage]
+
+    def nominal(self, state: Array, warm: WarmStart | None = None) -> Plan:
+        plan = by_splitting(self.stages, state, self.scales, min(self.accuracy, 1e-6), warm)
+        return plan or by_interior_point(self.stages, state, self.scales, self.returns)
+
+    def descends(self, states: Array) -> bool:
+        """Whether coordinate descent converges from these states."""
+        accuracy, size = self.accuracy / 100, self.scales.size
+        return self.descent is not None and bool(
+            self.descent.solve(states, accuracy, size)[1].all()
+        )
+
+    def _kinds(self, plan: SplitPlan) -> tuple[Rows, Array]:
+        rows = Rows(self.stages, self.scales)
+        return rows, 2 * rows.group + rows.stuck(plan.warm.iterates.y[0])
+
+    def prepare(self, plan: SplitPlan, factors: Array | None) -> None:
+        """Fix the step sizes: the first guess, times a factor for each kind of row."""
+        iterates = plan.warm.copy()
+        if factors is not None:
+            rows, kinds = self._kinds(plan)
+            plan.splitting.rho = plan.warm.rho
+            if len(kinds) and kinds.max() < len(factors):
+                plan.splitting.retune(rows.guess * factors[kinds], iterates)
+        self.batch = Batch(plan.splitting, iterates)
+
+    def tune(self, plan: SplitPlan, first: int, states: Array) -> Array:
+        """The factors that take fewest iterations from the nominal solution to these states."""
+        rows, kinds = self._kinds(plan)
+        count = int(kinds.max(initial=1)) // 2 * 2 + 2
+        logs = np.bincount(kinds, np.log(plan.warm.rho / rows.guess), count)
+        start = np.exp(logs / np.maximum(np.bincount(kinds, minlength=count), 1))
+        patience = ITERATIONS
+
+        def effort(factors: Array) -> float:
+            nonlocal patience
+            self.prepare(plan, factors)
+            assert self.batch is not None
+            iterates = plan.splitting.iterates(len(states), self.batch.nominal)
+            tolerance = Tolerance.relative(self.accuracy, self.scales)
+            taken = plan.splitting.solve(states, iterates, tolerance, patience, first).iterations
+            patience = min(patience, int(3 * taken.max()) + 5)
+            return float(taken.mean() + taken.max())
+
+        return search(count, start, effort)
+
+    def decide(
+        self, first: int, states: Array, iterates: Iterates | None, tally: Counter[str]
+    ) -> Array:
+        """Decisions that meet the stage's limits wherever any decision can."""
+        if self.descent is not None:
+            decisions, converged = self.descent.solve(states, self.accuracy / 10, self.scales.size)
+            if converged.all():
+                return decisions
+            slow = np.flatnonzero(~converged)
+            decisions[slow] = self._split(first, states[slow], None, tally, len(states))
+            return decisions
+        return self._split(first, states, iterates, tally, len(states))
+
+    def _split(
+        self, first: int, states: Array, iterates: Iterates | None, tally: Counter[str], paths: int
+    ) -> Array:
+        if self.batch is None:
+            decisions = np.array([self._one(first, state, tally) for state in states])
+        else:
+            splitting, count = self.batch.splitting, len(states)
+            # A lone path of a batch stays on the block kernel, so its rounding does not change.
+            given = np.repeat(states, 2, axis=0) if count == 1 < paths else states
+            iterates = iterates or splitting.iterates(len(given), self.batch.nominal)
+            tolerance = Tolerance.relative(self.accuracy, self.scales)
+            outcome = splitting.solve(given, iterates, tolerance, ITERATIONS, first)
+            decisions = self.separable(first).snap(given, outcome.decisions, outcome.rows)[:count]
+            tally["unconverged"] += int((~outcome.converged[:count]).sum())
+        stage = self.stages[first]
+        if stage not in self._projections:
+            self._projections[stage] = Projection(stage, self.returns, self.scales)
+        return self._projections[stage](states, decisions)[0]
+
+    def _one(self, first: int, state: Array, tally: Counter[str]) -> Array:
+        stages, separable = self.stages[first:], self.separable(first)
+        if plan := by_splitting(stages, state, self.scales, self.accuracy, self.warm):
+            self.warm = plan.warm
+            return np.asarray(
+                separable.snap(state[None], plan.outcome.decisions, plan.outcome.rows)[0]
+            )
+        if first not in self._conic:
+            self._conic[first] = ConicPlan(stages, self.returns, self.scales)
+        status = self._conic[first].solve(state)
+        if status == "unbounded":
+            raise NoPlanError(status)
+        tally["unconverged"] += status != "solved"
+        idle = -stages[0].views.trades.x.apply(state)
+        if status not in ("solved", "inaccurate"):
+            return idle
+        decision = self._conic[first].trajectory()[1][0]
+        dust = np.abs(decision - idle) < 1e-9 * self.scales.size
+        return separable.clip(idle, np.where(dust, idle, decision))

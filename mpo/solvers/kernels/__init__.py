@@ -1,0 +1,1 @@
+"""The compiled inner loops. Each runs on one path, or on a block of paths at once."""

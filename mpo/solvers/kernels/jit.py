@@ -1,0 +1,92 @@
+"""How kernels are compiled and cached."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _cache_folder() -> str | None:
+    """A writable folder named after the kernels' source, or None.
+
+    numba checks only the file of the outermost function, so it would miss a change to another.
+    """
+    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    name = hashlib.sha256(source).hexdigest()[:16]
+    own = os.environ.get("MPO_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
+    user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
+    for folder in ([Path(own) / name] if own else []) + [user / "mpo" / name]:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return str(folder)
+    return None
+
+
+_FOLDER = _cache_folder()
+
+# Kernels allocate nothing, so reference counting is off. They meet infinite bounds, so only
+# reordering and fused multiply-adds are allowed.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and cache it on disk."""
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _FOLDER or ""
+    try:
+        return cast(Function, numba.njit(cache=bool(_FOLDER), nogil=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return cast(Function, numba.njit(**_INNER)(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile a small function into its callers."""
+    return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
+
+
+class _Notice(event.Listener):
+    """Says once that kernels are being compiled, and keeps the time apart from the solve's."""
+
+    seconds = 0.0
+    _depth, _start = 0, 0.0
+
+    def on_start(self, happening: Any) -> None:
+        ours = happening.data["dispatcher"].py_func.__module__.startswith("mpo.")
+        if self._depth == 0 and ours:
+            if not self.seconds:
+                print("Compiling the solver kernels, once; they are cached.", file=sys.stderr)
+            self._start = time.perf_counter()
+        self._depth += bool(self._depth or ours)
+
+    def on_end(self, happening: Any) -> None:
+        if self._depth == 1:
+            self.seconds += time.perf_counter() - self._start
+        self._depth -= bool(self._depth)
+
+
+_NOTICE = _Notice()
+event.register("numba:compile", _NOTICE)
+
+
+def clock() -> float:
+    """Wall time in seconds, stopped while kernels compile."""
+    return time.perf_counter() - _NOTICE.seconds

@@ -1,0 +1,297 @@
+"""The splitting loop (OSC): a quadratic control step, then each stage's proximal step.
+
+With s the rows of the pieces, an iteration is
+
+    w = argmin quadratic(w) + sum of rho (s(w) - (2 y - q))^2 / 2, subject to the dynamics
+    q = q + alpha (s(w) - y)
+    y = prox(q)
+
+which is relaxed ADMM with multipliers rho (q - y). A path that has converged gets alpha = 0, so its
+result does not depend on the other paths of its block.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from mpo.model.matrix import Array
+from mpo.solvers.kernels.jit import inner, kernel
+from mpo.solvers.kernels.lanes import any_positive, call, get, if_above, larger, like, put, root
+from mpo.solvers.kernels.products import (
+    Operators,
+    add_product,
+    add_vector,
+    load_block,
+    set_product,
+    store_block,
+)
+from mpo.solvers.kernels.proximal import prox_budget, prox_piece
+
+# The columns of the tables. A and B come with their transposes, which carry the discount.
+ROW, PIECE, BUDGET, A, B, A_BACK, B_BACK, SHIFT = range(8)
+KIND, START, COUNT, DATA, LEVELS, ON_X, ON_V, X_BACK, V_BACK, OFFSET = range(10)
+INVERSE, COUPLING, FEEDBACK, FEEDBACK_BACK, IMPLICIT = range(5)
+
+
+class Program(NamedTuple):
+    n: int
+    m: int
+    stages: Array  # one more row than there are stages, which closes the ranges
+    pieces: Array
+    budgets: Array  # start of its data, start of its rows, number of rows
+    operators: Operators
+
+
+class Riccati(NamedTuple):
+    """v = (inverse) g + offsets + K x, with K = -(inverse)(coupling) where that is diagonal."""
+
+    stages: Array
+    operators: Operators
+    offsets: Array
+
+
+class Ldl(NamedTuple):
+    """The permuted LDL' of the KKT matrix. The first constraints fix the initial state."""
+
+    starts: Array
+    rows: Array
+    values: Array
+    reciprocals: Array
+    position: Array  # where the permutation puts each unknown
+    constant: Array  # the permuted right-hand side when every target is zero
+    weights: Array  # each stage's discount
+
+
+class Settings(NamedTuple):
+    first: int
+    alpha: float
+    iterations: int
+    primal_absolute: float
+    primal_relative: float
+    dual_absolute: float
+    dual_relative: float
+    callback: int  # the address of a proximal operator written in Python, or 0
+
+
+class Work(NamedTuple):
+    w: Array  # (x, v) of every stage
+    s: Array
+    before: Array
+    gradient: Array
+    costate: Array
+    unknowns: Array  # of the KKT system
+    pull: Array  # minus an extra gradient in the first decision, path by path
+    result: Array  # the first decision; then iterations, still running, and four norms
+
+
+@inner
+def _pull(program: Program, rho: Array, t: int, q: Array, y: Array, work: Work) -> None:
+    """Add the pull of stage t's targets to minus the gradient in (x, v)."""
+    ops, pieces, s, g = program.operators, program.pieces, work.s, work.gradient
+    for k in range(program.stages[t, PIECE], program.stages[t + 1, PIECE]):
+        row = pieces[k, START]
+        for i in range(pieces[k, COUNT]):
+            put(s, i, get(rho, row + i) * (2.0 * get(y, row + i) - get(q, row + i)))
+        add_product(ops, pieces[k, X_BACK], s, 0, g, 0)
+        add_product(ops, pieces[k, V_BACK], s, 0, g, program.n)
+
+
+@inner
+def _backward(program: Program, factor: Riccati, t: int, work: Work) -> None:
+    n, g, at = program.n, work.gradient, t * (program.n + program.m)
+    ops, stage = factor.operators, factor.stages[t]
+    set_product(ops, stage[INVERSE], g, n, work.w, at + n)
+    if stage[IMPLICIT]:
+        set_product(ops, stage[COUPLING], work.w, at + n, work.costate, 0)
+    else:
+        set_product(ops, stage[FEEDBACK_BACK], g, n, work.costate, 0)
+    for i in range(n):
+        put(work.costate, i, get(work.costate, i) + get(g, i))
+
+
+@inner
+def _forward(program: Program, factor: Riccati, t: int, work: Work) -> None:
+    n, m, w = program.n, program.m, work.w
+    ops, stage, at = factor.operators, factor.stages[t], t * (n + m)
+    add_vector(factor.offsets, t * m, m, w, at + n)
+    if stage[IMPLICIT]:
+        set_product(ops, stage[COUPLING], w, at, work.gradient, 0)
+        add_product(ops, stage[INVERSE], work.gradient, 0, w, at + n)
+    else:
+        add_product(ops, stage[FEEDBACK], w, at, w, at + n)
+    if t + 2 < len(program.stages):
+        link = program.stages[t]
+        set_product(program.operators, link[B], w, at + n, w, at + n + m)
+        add_product(program.operators, link[A], w, at, w, at + n + m)
+        add_vector(program.operators.numbers, link[SHIFT], n, w, at + n + m)
+
+
+@inner
+def _solve_ldl(factor: Ldl, n: int, w: Array, b: Array) -> None:
+    """Finish the right-hand side b with the initial state, solve, and copy out the trajectory."""
+    starts, rows, values = factor.starts, factor.rows, factor.values
+    for i in range(n):
+        put(b, get(factor.position, len(w) + i), get(w, i))
+    for j in range(len(b)):
+        entry = get(b, j)
+        for k in range(get(starts, j), get(starts, j + 1)):
+            put(b, get(rows, k), get(b, get(rows, k)) - get(values, k) * entry)
+    for j in range(len(b) - 1, -1, -1):
+        total = get(b, j) * get(factor.reciprocals, j)
+        for k in range(get(starts, j), get(starts, j + 1)):
+            total -= get(values, k) * get(b, get(rows, k))
+        put(b, j, total)
+    for i in range(n, len(w)):
+        put(w, i, get(b, get(factor.position, i)))
+
+
+@inner
+def _targets(
+    program: Program,
+    riccati: Riccati,
+    ldl: Ldl,
+    rho: Array,
+    first: int,
+    q: Array,
+    y: Array,
+    work: Work,
+) -> None:
+    """The quadratic step: all of it by LDL', or the backward half of the Riccati recursion."""
+    n, size, g = program.n, program.n + program.m, work.gradient
+    sparse = len(ldl.constant) > 0
+    for i in range(len(ldl.constant)):
+        put(work.unknowns, i, get(ldl.constant, i))
+    for i in range(n):
+        put(work.costate, i, 0.0)
+    for t in range(len(program.stages) - 2, first - 1, -1):
+        if sparse:
+            for i in range(size):
+                put(g, i, 0.0)
+        else:
+            set_product(program.operators, program.stages[t, A_BACK], work.costate, 0, g, 0)
+            set_product(program.operators, program.stages[t, B_BACK], work.costate, 0, g, n)
+        _pull(program, rho, t, q, y, work)
+        if t == first:
+            for i in range(program.m):
+                put(g, n + i, get(g, n + i) + get(work.pull, i))
+        if sparse:
+            for i in range(size):
+                at = get(ldl.position, t * size + i)
+                put(work.unknowns, at, get(work.unknowns, at) + get(ldl.weights, t) * get(g, i))
+        else:
+            _backward(program, riccati, t, work)
+    if sparse:
+        _solve_ldl(ldl, n, work.w, work.unknowns)
+
+
+@inner
+def _proximal(
+    program: Program,
+    step: Array,
+    t: int,
+    state: tuple[Array, Array, Array],
+    work: Work,
+    alpha: Array,
+) -> None:
+    """Move q towards stage t's rows, which are left in work.s, and take the proximal step."""
+    (q, y, prices), ops, pieces, s = state, program.operators, program.pieces, work.s
+    at, base = t * (program.n + program.m), program.stages[t, ROW]
+    for k in range(program.stages[t, PIECE], program.stages[t + 1, PIECE]):
+        row, count = pieces[k, START], pieces[k, COUNT]
+        set_product(ops, pieces[k, ON_V], work.w, at + program.n, s, row - base)
+        add_product(ops, pieces[k, ON_X], work.w, at, s, row - base)
+        add_vector(ops.numbers, pieces[k, OFFSET], count, s, row - base)
+        for i in range(row, row + count):
+            put(work.before, i - base, get(y, i))
+            put(q, i, get(q, i) + alpha * (get(s, i - base) - get(y, i)))
+        kind, data, levels = pieces[k, KIND], pieces[k, DATA], pieces[k, LEVELS]
+        prox_piece(kind, ops.numbers, data, levels, step, row, count, q, y)
+    for k in range(program.stages[t, BUDGET], program.stages[t + 1, BUDGET]):
+        data, rows, count = program.budgets[k, 0], program.budgets[k, 1], program.budgets[k, 2]
+        price = prox_budget(
+            ops.numbers, data, ops.integers, rows, count, step, q, y, get(prices, k)
+        )
+        put(prices, k, price)
+
+
+@inner
+def _iterate(
+    program: Program,
+    riccati: Riccati,
+    ldl: Ldl,
+    rho: Array,
+    step: Array,
+    settings: Settings,
+    state: tuple[Array, Array, Array],
+    work: Work,
+) -> None:
+    (q, y, _), n, m, result = state, program.n, program.m, work.result
+    running, count = like(q, 1.0), like(q, 0.0)
+    for _iteration in range(settings.iterations):
+        _targets(program, riccati, ldl, rho, settings.first, q, y, work)
+        primal = dual = rows_size = copy_size = price_size = like(q, 0.0)
+        for t in range(settings.first, len(program.stages) - 1):
+            if len(ldl.constant) == 0:
+                _forward(program, riccati, t, work)
+            _proximal(program, step, t, state, work, settings.alpha * running)
+            if settings.callback != 0 and call(settings.callback, t) != 0:
+                return
+            base = program.stages[t, ROW]
+            for i in range(base, program.stages[t + 1, ROW]):
+                row, copy = get(work.s, i - base), get(y, i)
+                moved = get(rho, i) * (copy - get(work.before, i - base))
+                price = get(rho, i) * (get(q, i) - copy)
+                primal += (row - copy) * (row - copy)
+                dual += moved * moved
+                rows_size += row * row
+                copy_size += copy * copy
+                price_size += price * price
+        for i in range(m):
+            decision = get(work.w, settings.first * (n + m) + n + i)
+            put(result, i, if_above(running, 0.0, decision, get(result, i)))
+        count += running
+        primal, size, dual = root(primal), root(larger(rows_size, copy_size)), root(dual)
+        price_size = root(price_size)
+        # Written so that a NaN never passes.
+        close = if_above(
+            settings.primal_absolute + settings.primal_relative * size, primal, 0.0, 1.0
+        )
+        done = if_above(
+            settings.dual_absolute + settings.dual_relative * price_size, dual, close, 1.0
+        )
+        running = running * done
+        put(result, m, count)
+        put(result, m + 1, running)
+        put(result, m + 2, primal)
+        put(result, m + 3, size)
+        put(result, m + 4, dual)
+        put(result, m + 5, price_size)
+        if not any_positive(running):
+            return
+
+
+@kernel
+def solve_blocks(
+    program: Program,
+    riccati: Riccati,
+    ldl: Ldl,
+    rho: Array,
+    step: Array,
+    settings: Settings,
+    state: tuple[Array, Array, Array],
+    work: Work,
+    initial: Array,
+    pull: Array,
+    results: Array,
+    first_rows: Array,
+) -> None:
+    """Solve from each row of `initial`. The arrays of `state` have a block on their first axis."""
+    q, y, prices = state
+    for group in range(len(q)):
+        load_block(initial, group, work.w, settings.first * (program.n + program.m))
+        load_block(pull, group, work.pull, 0)
+        _iterate(
+            program, riccati, ldl, rho, step, settings, (q[group], y[group], prices[group]), work
+        )
+        store_block(work.result, 0, results, group)
+        store_block(y[group], program.stages[settings.first, ROW], first_rows, group)

@@ -1,0 +1,122 @@
+"""Solve a deterministic plan from one state, by splitting where that works and else by Clarabel."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpo.errors import MpoError, SolverError
+from mpo.model.algebra import Quadratic
+from mpo.model.matrix import Array
+from mpo.model.returns.base import ReturnModel
+from mpo.model.stage import Stage
+from mpo.solvers.conic import ConicPlan
+from mpo.solvers.scales import Scales
+from mpo.solvers.splitting import Iterates, Outcome, Splitting, Tolerance
+from mpo.solvers.step_size import Rows, solve_adaptively
+
+ITERATIONS = 6000
+
+
+class NoPlanError(MpoError):
+    """The plan is infeasible or unbounded. `mpo.bounds.diagnosis` says why."""
+
+    def __init__(self, status: str) -> None:
+        super().__init__(f"the plan is {status}")
+        self.status = status
+
+
+@dataclass(frozen=True, eq=False)
+class WarmStart:
+    rho: Array
+    iterates: Iterates
+
+    def copy(self) -> Iterates:
+        return Iterates(*(part.copy() for part in self.iterates))
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    states: Array
+    decisions: Array
+
+    def tangent(self, t: int, stage: Stage) -> Quadratic:
+        """An affine function that lies below stage t's non-quadratic terms, where its limits hold.
+
+        `stage` may be the solved stage in other coordinates.
+        """
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class SplitPlan(Plan):
+    splitting: Splitting
+    warm: WarmStart
+    outcome: Outcome
+
+    def tangent(self, t: int, stage: Stage) -> Quadratic:
+        rows = slice(*self.splitting.row_starts[t : t + 2])
+        y = self.warm.iterates.y[0, rows]
+        slopes = self.warm.rho[rows] * (self.warm.iterates.q[0, rows] - y)
+        total = Quadratic.zero(self.states.shape[1], self.decisions.shape[1])
+        for piece, (slope, point) in stage.split(np.array([slopes, y])):
+            total += piece.rows.dot(slope, piece.value(point) - float(slope @ point))
+        return total
+
+
+@dataclass(frozen=True, eq=False)
+class InteriorPlan(Plan):
+    tangents: list[tuple[list[Array], float]]
+
+    def tangent(self, t: int, stage: Stage) -> Quadratic:
+        slopes, level = self.tangents[t]
+        total = Quadratic.zero(self.states.shape[1], self.decisions.shape[1])
+        total.constant = level
+        views = stage.views.holdings, stage.views.trades, stage.views.post_trade
+        for rows, slope in zip(views, slopes, strict=False):
+            total += rows.dot(slope)
+        return total
+
+
+def by_splitting(
+    stages: Sequence[Stage],
+    initial: Array,
+    scales: Scales,
+    accuracy: float,
+    warm: WarmStart | None = None,
+    iterations: int = ITERATIONS,
+) -> SplitPlan | None:
+    """None if a term has no fast form or the loop did not converge."""
+    if any(stage.opaque for stage in stages):
+        return None
+    rows = Rows(stages, scales)
+    if warm is not None and len(warm.rho) != len(rows.guess):
+        warm = None
+    splitting = Splitting(stages, rows.guess if warm is None else warm.rho)
+    iterates = splitting.iterates(1)
+    if warm is not None and warm.iterates.prices.shape == iterates.prices.shape:
+        iterates = warm.copy()
+    tolerance = Tolerance.relative(accuracy, scales)
+    outcome = solve_adaptively(splitting, rows, initial, iterates, tolerance, iterations)
+    if not outcome.converged[0] or splitting.factorisation.tilt > 1e-9 * scales.price:
+        return None
+    return SplitPlan(
+        *splitting.trajectory(), splitting, WarmStart(splitting.rho, iterates), outcome
+    )
+
+
+def by_interior_point(
+    stages: Sequence[Stage], initial: Array, scales: Scales, returns: ReturnModel
+) -> InteriorPlan:
+    plan = ConicPlan(stages, returns, scales)
+    status = plan.solve(initial)
+    if status in ("infeasible", "unbounded"):
+        raise NoPlanError(status)
+    if status != "solved":
+        raise SolverError(
+            "neither operator splitting nor Clarabel solved the plan to full accuracy. "
+            "Look for limits that leave almost no room, or values that differ by many powers of ten."
+        )
+    return InteriorPlan(*plan.trajectory(), plan.tangents())

@@ -1,0 +1,53 @@
+"""The natural sizes of a problem, so that no step size or tolerance depends on its units."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpo.model.matrix import Array
+from mpo.model.stage import Kind, Stage
+
+
+@dataclass(frozen=True)
+class Scales:
+    size: float  # of a position
+    price: float  # of a marginal cost
+
+    @property
+    def curvature(self) -> float:
+        return self.price / self.size
+
+
+def _typical(values: Sequence[Array]) -> float:
+    """The geometric mean of the magnitudes that are finite and not negligible, or 0."""
+    sizes = np.abs(np.concatenate([np.zeros(0), *values], axis=None))
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    return float(np.exp(np.log(sizes[sizes > 1e-9 * sizes.max()]).mean())) if len(sizes) else 0.0
+
+
+def measure(stages: Sequence[Stage], initial: Array) -> Scales:
+    """Estimated from the first, a middle and the last stage."""
+    first, last = stages[0], stages[-1]
+    following = stages[min(1, len(stages) - 1)]
+    slopes = [first.cost.v + first.link.discount * first.link.mean.v.T.apply(following.cost.x)]
+    limits, curvatures = [], []
+    given = [initial, np.sqrt(first.link.noise.diag()), first.link.mean.offset]
+    for stage in (first, stages[len(stages) // 2], last):
+        curvatures.append(stage.cost.vv.diag())
+        limits.append(np.array([budget.bound for budget in stage.budgets]) / len(initial))
+        if stage.equality is not None:
+            given.append(stage.equality.offset)
+        for piece in stage.pieces:
+            if piece.kind is Kind.KINKED:
+                slopes.append(piece.data[:2])
+                limits.append(piece.data[2:])
+            elif piece.kind is Kind.BALL and piece.rows.v.array().any():
+                limits.append(piece.data / np.linalg.norm(piece.rows.v.array()))
+    price, curvature, limit = _typical(slopes), _typical(curvatures), _typical(limits)
+    wanted = [size for size in (price / curvature if curvature else 0.0, limit) if size > 0]
+    held = max(float(np.sqrt(np.mean(np.square(values)))) for values in given)
+    size = max(held, min(wanted, default=0.0)) or 1.0
+    return Scales(size, price or curvature * size or 1.0)

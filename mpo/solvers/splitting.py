@@ -1,0 +1,184 @@
+"""Operator splitting for control (OSC) on a list of stages: the Python side of the loop."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mpo.model.matrix import Array
+from mpo.model.stage import Stage
+from mpo.solvers.backends import STEPS, Backend, choose
+from mpo.solvers.kernels.lanes import WIDTH, aligned
+from mpo.solvers.kernels.loop import BUDGET, ROW, Settings, Work, solve_blocks
+from mpo.solvers.packing import pack
+from mpo.solvers.scales import Scales
+
+RELAXATION = 1.7
+
+
+class Tolerance(NamedTuple):
+    """Stop when each residual is below its absolute part plus its share of the iterate."""
+
+    primal_absolute: float  # for one row: it is multiplied by the root of the number of rows
+    primal_relative: float
+    dual_absolute: float
+    dual_relative: float
+
+    @staticmethod
+    def relative(accuracy: float, scales: Scales) -> Tolerance:
+        floor = 0.01 * accuracy
+        return Tolerance(floor * scales.size, accuracy, floor * scales.price, accuracy)
+
+
+class Iterates(NamedTuple):
+    """The loop's state for each block of paths. It is updated in place: pass it again to warm-start."""
+
+    q: Array
+    y: Array
+    prices: Array
+
+    def fits(self, paths: int) -> bool:
+        return (
+            self.q.ndim == 2
+            if paths == 1
+            else self.q.ndim == 3 and len(self.q) == -(-paths // WIDTH)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A row a path."""
+
+    decisions: Array  # of the first stage, from the quadratic step
+    rows: Array  # of the first stage, from the proximal step
+    iterations: Array
+    converged: Array
+    norms: Array  # the primal residual and its scale, then the dual residual and its scale
+
+
+class Splitting:
+    def __init__(self, stages: Sequence[Stage], rho: Array, backend: Backend | None = None) -> None:
+        self.stages = list(stages)
+        self.backend = backend or choose(stages)
+        self.program = pack(stages)
+        self.row_starts: list[int] = self.program.stages[:, ROW].tolist()
+        self.refactor(rho)
+
+    def refactor(self, rho: Array) -> None:
+        self.rho, self._step = rho, 1 / rho
+        self.factorisation = STEPS[self.backend](self.stages, rho)
+
+    def retune(self, rho: Array, iterates: Iterates) -> None:
+        """Change the step sizes of a solve on one path, and keep its multipliers."""
+        iterates.q[0] = iterates.y[0] + self.multipliers(iterates) / rho
+        self.refactor(rho)
+
+    def multipliers(self, iterates: Iterates) -> Array:
+        """For one path: a subgradient of the pieces at y, whatever the accuracy."""
+        return self.rho * (iterates.q[0] - iterates.y[0])
+
+    def iterates(self, paths: int, start: Iterates | None = None) -> Iterates:
+        """Zeros, or a copy for every path of the iterates of one."""
+        groups, lanes = (1, ()) if paths == 1 else (-(-paths // WIDTH), (WIDTH,))
+        sizes = len(self.rho), len(self.rho), int(self.program.stages[-1, BUDGET])
+        made = Iterates(*(aligned(groups, size, *lanes) for size in sizes))
+        for target, source in zip(made, start or (), strict=False):
+            target[:] = source.reshape(1, -1, *(1 for _ in lanes))
+        return made
+
+    def iterates_at(self, rows: Array) -> Iterates:
+        """Iterates that start each path at its own row values, with no multipliers."""
+        made = self.iterates(len(rows))
+        if len(rows) > 1:
+            index = np.minimum(np.arange(len(made.q) * WIDTH), len(rows) - 1)
+            rows = rows[index].reshape(len(made.q), WIDTH, -1).transpose(0, 2, 1)
+        made.q[:] = made.y[:] = rows
+        return made
+
+    def carry(self, iterates: Iterates, source: Splitting, old: Iterates) -> None:
+        """Start each stage where the next stage of an earlier, overlapping plan ended."""
+        skip = int(len(source.stages) > 1)
+        ours, theirs = np.diff(self.row_starts), np.diff(source.row_starts)[skip:]
+        count = min(len(ours), len(theirs))
+        rows = int(ours[:count][np.cumprod(ours[:count] == theirs[:count]) > 0].sum())
+        there = slice(source.row_starts[skip], source.row_starts[skip] + rows)
+        ratio = (source.rho[there] / self.rho[:rows]).reshape(-1, *[1] * (old.q.ndim - 2))
+        iterates.y[:, :rows] = old.y[:, there]
+        iterates.q[:, :rows] = old.y[:, there] + ratio * (old.q[:, there] - old.y[:, there])
+
+    @cached_property
+    def _work(self) -> dict[int, Work]:
+        return {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in self.__dict__.items() if name != "_work"}
+
+    def solve(
+        self,
+        initial: Array,
+        iterates: Iterates,
+        tolerance: Tolerance,
+        iterations: int,
+        first: int = 0,
+        alpha: float = RELAXATION,
+        callback: int = 0,
+        pull: Array | None = None,
+    ) -> Outcome:
+        """Solve stages `first` onwards from each row of `initial`. LDL' needs `first` to be 0.
+
+        With `pull`, each path's first decision v also earns pull'v.
+        """
+        (n, m), starts = self.program[:2], self.row_starts
+        riccati, ldl = self.factorisation.factors
+        if iterates.q.ndim not in self._work:
+            widest = int(np.diff(starts).max())
+            sizes = (
+                len(self.stages) * (n + m),
+                widest,
+                widest,
+                n + m,
+                n,
+                len(ldl.constant),
+                m,
+                m + 6,
+            )
+            work = Work(*(aligned(size, *iterates.q.shape[2:]) for size in sizes))
+            self._work[iterates.q.ndim] = work
+        count = max(starts[-1] - starts[first], 1) ** 0.5
+        settings = Settings(
+            int(first),
+            float(alpha),
+            int(iterations),
+            count * tolerance.primal_absolute,
+            float(tolerance.primal_relative),
+            count * tolerance.dual_absolute,
+            float(tolerance.dual_relative),
+            callback,
+        )
+        results = np.empty((len(initial), m + 6))
+        rows = np.empty((len(initial), starts[first + 1] - starts[first]))
+        solve_blocks(
+            self.program,
+            riccati,
+            ldl,
+            self.rho,
+            self._step,
+            settings,
+            tuple(iterates),
+            self._work[iterates.q.ndim],
+            np.require(initial, float, ["C", "W"]),
+            np.zeros((1, m)) if pull is None else np.require(pull, float, ["C", "W"]),
+            results,
+            rows,
+        )
+        converged = (results[:, m + 1] == 0) & np.isfinite(results[:, 0])
+        return Outcome(results[:, :m], rows, results[:, m], converged, results[:, m + 2 :])
+
+    def trajectory(self) -> tuple[Array, Array]:
+        """The states and decisions of the last solve on one path, from the quadratic step."""
+        both = self._work[2].w.reshape(len(self.stages), -1).copy()
+        return both[:, : self.program.n], both[:, self.program.n :]

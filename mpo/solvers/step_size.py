@@ -1,0 +1,108 @@
+"""Choosing the step sizes rho, one for each row, which decide how many iterations a solve takes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mpo.model.matrix import Array
+from mpo.model.stage import Kind, Piece, Stage
+from mpo.solvers.scales import Scales
+from mpo.solvers.splitting import RELAXATION, Iterates, Outcome, Splitting, Tolerance
+
+FIRST_ROUND = 30
+WIDEST = 1e5  # how far a step size may drift from its first guess
+
+
+def _guess(stage: Stage, piece: Piece, floor: float) -> Array:
+    """The curvature along each row, from the diagonal of the stage's cost."""
+    own = stage.cost.vv.diag() + floor
+    lengths, bends = np.zeros(len(piece.rows)), np.zeros(len(piece.rows))
+    on_state = piece.rows.v.is_zero
+    matrix, curvature = (
+        (piece.rows.x, stage.cost.xx.diag() + floor) if on_state else (piece.rows.v, own)
+    )
+    if matrix.is_diagonal and not matrix.is_zero:
+        lengths, bends = matrix.diag() ** 2, matrix.diag() ** 2 / curvature
+    elif not matrix.is_zero:
+        lengths, bends = (matrix.array() ** 2).sum(axis=1), matrix.array() ** 2 @ (1 / curvature)
+    rho = 2 / np.where(lengths > 0, bends, 1 / own.mean())
+    separable = piece.kind in (Kind.KINKED, Kind.POWER, Kind.TIERS)
+    return rho if separable else np.full(len(rho), 1 / np.mean(1 / rho))
+
+
+class Rows:
+    """What the choice of step size needs to know about the rows of some stages."""
+
+    def __init__(self, stages: Sequence[Stage], scales: Scales) -> None:
+        known: dict[Piece, Array] = {}
+        parts = [np.zeros((5, 0))]
+        for stage in stages:
+            for place, piece in enumerate(stage.pieces):
+                if piece not in known:
+                    known[piece] = table = np.full((5, len(piece.rows)), np.nan)
+                    table[0], table[1] = _guess(stage, piece, 0.03 * scales.curvature), place
+                    if piece.kind is Kind.KINKED:
+                        bent = (piece.data[0] + piece.data[1] > 0) | bool(stage.budgets)
+                        table[2], table[3:] = np.where(bent, 0.0, np.nan), piece.data[2:]
+                parts.append(known[piece])
+        table = np.hstack(parts)
+        self.guess, self.group, self._corners = table[0], table[1].astype(int), table[2:]
+
+    def stuck(self, y: Array) -> Array:
+        """Which rows sit on a kink or a bound. They want a large step, and free rows a small one."""
+        return np.asarray((self._corners == y).any(axis=0))
+
+
+def solve_adaptively(
+    splitting: Splitting,
+    rows: Rows,
+    initial: Array,
+    iterates: Iterates,
+    tolerance: Tolerance,
+    iterations: int,
+    contrast: float = 3.0,
+    alpha: float = RELAXATION,
+    callback: int = 0,
+) -> Outcome:
+    """Solve one path in rounds that grow longer, and adjust the step sizes between them.
+
+    Each piece's step moves towards the ratio of how far its multipliers and its rows moved in the
+    round. The changes grow rare, so the convergence of the fixed-step loop carries over.
+    """
+    done, length = 0, FIRST_ROUND * (1 if splitting.backend == "riccati" else 2)
+    level = np.log(splitting.rho / rows.guess)
+    level = np.bincount(rows.group, level) / np.maximum(np.bincount(rows.group), 1)
+    while True:
+        y, multipliers = iterates.y[0].copy(), splitting.multipliers(iterates)
+        length = min(length, iterations - done)
+        outcome = splitting.solve(initial[None], iterates, tolerance, length, 0, alpha, callback)
+        done += int(outcome.iterations[0])
+        stopped = outcome.iterations[0] < length or not np.isfinite(outcome.norms).all()
+        if outcome.converged[0] or stopped or done >= iterations:
+            return replace(outcome, iterations=np.array([done]))
+        scale = rows.guess * np.exp(level[rows.group])
+        primal = np.bincount(rows.group, scale * (iterates.y[0] - y) ** 2)
+        dual = np.bincount(rows.group, (splitting.multipliers(iterates) - multipliers) ** 2 / scale)
+        floor = 1e-4 * (primal + dual) + 1e-300
+        level += np.log((dual + floor) / (primal + floor)) / 4
+        level = np.clip(level, -np.log(WIDEST), np.log(WIDEST))
+        tilt = np.where(rows.stuck(iterates.y[0]), contrast, 1 / contrast)
+        splitting.retune(rows.guess * np.exp(level[rows.group]) * tilt, iterates)
+        length = int(1.5 * length)
+
+
+def search(kinds: int, start: Array, effort: Callable[[Array], float]) -> Array:
+    """The factors, one for each kind of row, that a coordinate search finds to take least effort."""
+    best, least = start, effort(start)
+    for stride in (3.0, 1.7):
+        for direction in (np.ones(kinds), *np.eye(kinds)):
+            for factor in (stride, 1 / stride):
+                moves = 0
+                while moves < 6 and (tried := effort(best * factor**direction)) < 0.97 * least:
+                    best, least, moves = best * factor**direction, tried, moves + 1
+                if moves:
+                    break
+    return best

@@ -1,0 +1,223 @@
+"""Arrays in a config: a number, a list, a mapping by name or a file, constant or by period."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpo.errors import InputError, suggest
+from mpo.model.matrix import Array, is_semidefinite
+from mpo.model.parameters import ByPeriod, Schedule, Shape
+from mpo.spec.axis import Axis, SizeUnknownError
+from mpo.spec.node import Node
+from mpo.spec.numbers import LARGEST, number
+from mpo.spec.sources import Sources
+
+
+def _is_scalar(node: Node) -> bool:
+    return isinstance(node.value, str)
+
+
+@dataclass(frozen=True)
+class ArrayReader:
+    shape: Shape
+    axes: Sequence[Axis]
+    sources: Sources
+    capital: Callable[[Node], float]
+
+    def schedule(self, node: Node, periods: int | None) -> Schedule:
+        """`periods` is how many entries `by_period` must have; None allows any number."""
+        if not (isinstance(node.value, dict) and "by_period" in node.value):
+            return ByPeriod((self.array(node),))
+        entries = node.fields(["by_period"])["by_period"]
+        count = len(entries.items)
+        if not isinstance(entries.value, list) or not count or periods not in (None, count):
+            wanted = (
+                f"{periods}, one for each of the periods 0 to {periods - 1}"
+                if periods
+                else "a list"
+            )
+            raise entries.error(
+                f"there are {count} entries, and there should be {wanted}", "Add or remove some."
+            )
+        return ByPeriod(tuple(map(self.array, entries.items)))
+
+    def array(self, node: Node) -> Array:
+        values = self._read(node, self.axes)
+        if (values < self.shape.minimum).any():
+            where = ""
+            if self.axes and self.axes[-1].names and not _is_scalar(node):
+                where = (
+                    f" for {self.axes[-1].names[np.argwhere(values < self.shape.minimum)[0][-1]]}"
+                )
+            raise node.error(f"the value{where} is negative ({values.min():g})", "Give 0 or more.")
+        if np.isinf(values).any() and (values[np.isinf(values)] != self.shape.missing).any():
+            raise node.error(
+                "an infinite limit has the wrong sign", "Leave it out, or change its sign."
+            )
+        if self.shape.semidefinite:
+            matrices = values.reshape(-1, *values.shape[-2:])
+            return np.array([self._covariance(node, each) for each in matrices]).reshape(
+                values.shape
+            )
+        return values
+
+    def _covariance(self, node: Node, matrix: Array) -> Array:
+        scale = np.sqrt(np.abs(np.outer(matrix.diagonal(), matrix.diagonal())))
+        skew = np.abs(matrix - matrix.T) - 1e-8 * scale
+        if (skew > 0).any():
+            i, j = np.unravel_index(skew.argmax(), skew.shape)
+            a, b = (self.axes[-1].names[k] if self.axes[-1].names else k + 1 for k in (i, j))
+            cause = f"the matrix is not symmetric: ({a}, {b}) is {matrix[i, j]:g} and ({b}, {a}) is {matrix[j, i]:g}"
+            raise node.error(cause, "Make them equal.")
+        matrix = (matrix + matrix.T) / 2
+        if is_semidefinite(matrix, 1e-14):
+            return matrix
+        values, vectors = np.linalg.eigh(matrix)
+        if not is_semidefinite(matrix, 1e-7):
+            cause = (
+                f"the matrix is not positive semidefinite: it has the eigenvalue {values[0]:.3g}"
+            )
+            raise node.error(
+                cause, "Check that variances are not negative and correlations are consistent."
+            )
+        # A singular matrix, rounded when it was written down.
+        repaired = (vectors * np.maximum(values, 0)) @ vectors.T * (scale > 0)
+        return np.asarray((repaired + repaired.T) / 2)
+
+    def _number(self, node: Node) -> float:
+        return number(node, self.capital, infinite=np.isinf(self.shape.missing or 0))
+
+    def _read(self, node: Node, axes: Sequence[Axis]) -> Array:
+        if not axes:
+            return np.array(self._number(node))
+        given, inner = node.value, len(axes) < len(self.axes)
+        if isinstance(given, dict) and "file" in given:
+            return self._from_file(node, axes)
+        if self.shape.members and len(axes) == 1:
+            names = [] if given == [] else node.names()
+            places = axes[0].align(node, names, "the list", partial=True, extra=False)
+            return np.array([place is not None for place in places], dtype=float)
+        square = len(axes) == 2 and axes[0] is axes[1]
+        if square and isinstance(given, dict) and list(given) == ["diagonal"]:
+            return np.diag(
+                ArrayReader(self.shape, axes[:1], self.sources, self.capital)._read(
+                    given["diagonal"], axes[:1]
+                )
+            )
+        if isinstance(given, str):
+            value, sizes = self._number(node), [len(axis) for axis in axes]
+            if (len(axes) > 1 or inner) and not self.shape.broadcast and np.prod(sizes) > 1:
+                remedy = (
+                    "Write a list of rows, "
+                    + ("{diagonal: ...}, " if square else "")
+                    + "or {file: ...}."
+                )
+                raise node.error("a matrix is needed, and this is one number", remedy)
+            return np.full(sizes, value)
+        children = list(given.values()) if isinstance(given, dict) else given
+        row = (
+            len(axes) == 2
+            and not square
+            and not self.shape.broadcast
+            and axes[0].noun not in ("asset", "state")
+        )
+        if (
+            row
+            and children
+            and all(map(_is_scalar, children))
+            and not (self.shape.members and isinstance(given, dict))
+        ):
+            axes[0].count(node, 1)
+            return self._read(node, axes[1:])[None]
+        if isinstance(given, list):
+            axes[0].count(node, len(given))
+            if len(axes) == 1:
+                return np.array([self._number(item) for item in given])
+            return np.array([self._read(item, axes[1:]) for item in given])
+        return self._by_name(node, axes)
+
+    def _by_name(self, node: Node, axes: Sequence[Axis]) -> Array:
+        fields = node.fields()
+        default = fields.pop("default", None) if "default" not in (axes[0].names or ()) else None
+        optional = self.shape.missing is not None and len(axes) == 1
+        if axes[0].names is None and default is not None:
+            raise SizeUnknownError(axes[0])
+        places = axes[0].align(
+            node, list(fields), "the mapping", default is not None or optional, extra=False
+        )
+        given = [self._read(child, axes[1:]) for child in fields.values()]
+        filler = np.array(self.shape.missing) if default is None else self._read(default, axes[1:])
+        return np.array([filler if place is None else given[place] for place in places])
+
+    def _from_file(self, node: Node, axes: Sequence[Axis]) -> Array:
+        fields = node.fields(["file", "column", "default"])
+        path, table = self.sources.table(fields["file"])
+        if len(axes) > 2:
+            raise node.error("a file holds one matrix", "Write a list with a {file: ...} for each.")
+        by_column = len(axes) == 1 or self.shape.members
+        # A file has the assets down its first column, whichever axis they are.
+        flipped = len(axes) == 2 and axes[1].noun == "asset" and axes[0] is not axes[1]
+        down = axes[1] if flipped else axes[0]
+        partial = (
+            "default" in fields
+            or (by_column and np.isinf(self.shape.missing or 0))
+            or self.shape.members
+        )
+        rows = down.align(fields["file"], table.rows, path.name, partial, extra=True)
+        if by_column:
+            columns = [self._column(node, fields.get("column"), table.columns)]
+        elif "column" in fields and flipped:
+            columns = [self._column(node, item, table.columns) for item in fields["column"].items]
+            axes[0].align(node, [table.columns[k] for k in columns], path.name, False, extra=False)
+        else:
+            across = axes[0] if flipped else axes[1]
+            columns = [
+                k or 0
+                for k in across.align(
+                    fields["file"], table.columns, f"the header of {path.name}", False, True
+                )
+            ]
+        if self.shape.members and len(axes) == 2:
+            labels = ["" if row is None else table.cells[row][columns[0]].strip() for row in rows]
+            axes[0].align(
+                node, list(dict.fromkeys(filter(None, labels))), path.name, False, extra=False
+            )
+            return np.array(
+                [[label == group for label in labels] for group in axes[0].names or ()], dtype=float
+            )
+        filler = (
+            self._number(fields["default"]) if "default" in fields else self.shape.missing or 0.0
+        )
+        values = table.values[np.ix_([row or 0 for row in rows], columns)]
+        values[[row is None for row in rows]] = filler
+        for i, j in np.argwhere(~(np.abs(values) < LARGEST)):
+            if (row := rows[i]) is not None:
+                cell = table.cells[row][columns[j]]
+                cause = (
+                    f"the cell for {table.rows[row]} in column '{table.columns[columns[j]]}' is "
+                )
+                cause += f"'{cell[:40]}', not a finite number" if cell else "empty"
+                raise InputError(cause, file=path, line=table.lines[row], remedy="Give a number.")
+        return values[:, 0] if by_column else values.T if flipped else values
+
+    @staticmethod
+    def _column(node: Node, given: Node | None, columns: Sequence[str]) -> int:
+        if given is None:
+            if len(columns) > 1:
+                raise node.error(
+                    "the file has several columns",
+                    f"Add `column`: one of {', '.join(columns[:12])}.",
+                )
+            return 0
+        matches = [k for k, name in enumerate(columns) if name == given.text]
+        matches = matches or [
+            k for k, name in enumerate(columns) if name.casefold() == given.text.casefold()
+        ]
+        if len(matches) != 1:
+            raise given.error(
+                f"the file has no column '{given.text}'", suggest(given.text, columns)
+            )
+        return matches[0]

@@ -1,0 +1,286 @@
+"""A whole config: its problem, its settings, and a copy of it that stands alone."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import json
+import math
+import os
+import sys
+import tempfile
+import types
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+from mpo.data.text import read_text
+from mpo.errors import InputError, MpoError
+from mpo.model.problem import Problem
+from mpo.model.returns.base import ReturnModel
+from mpo.spec import document, problem
+from mpo.spec.node import Node
+from mpo.spec.policies import PolicyEntry, read_policies
+from mpo.spec.reader import Reader
+from mpo.spec.returns import read_returns, simulated_section
+from mpo.spec.settings import Backtest, BoundSettings, Simulation
+from mpo.spec.sources import Sources
+from mpo.spec.units import unit_warnings
+
+VERSION = 1
+KEYS = ("version", *problem.KEYS, "policies", "simulation", "bound", "backtest", "plugins")
+TRUNCATION = 1e-3  # the discount that is left when a simulation of an infinite horizon stops
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+Overrides = Sequence[str] | Mapping[str, Any]
+Section = TypeVar("Section")
+
+
+def _run_plugin(path: Path, node: Node) -> None:
+    """Run a Python file that defines terms or policies. Workers get its classes by value."""
+    import cloudpickle
+
+    source = read_text(path)
+    module = types.ModuleType(f"mpo_plugin_{hashlib.sha256(source.encode()).hexdigest()[:12]}")
+    module.__file__, sys.modules[module.__name__] = str(path), module
+    try:
+        exec(compile(source, str(path), "exec"), module.__dict__)
+    except Exception as error:
+        raise node.error(
+            f"{path.name} failed: {type(error).__name__}: {error}", "Run it alone to see where."
+        ) from None
+    cloudpickle.register_pickle_by_value(module)
+
+
+def _code(kind: type) -> str:
+    """What identifies a class that a user wrote, so that a change to it is a changed config."""
+    if kind.__module__.startswith(("mpo.", "mpo_plugin_")):
+        return ""
+    try:
+        return inspect.getsource(kind)
+    except (OSError, TypeError):
+        codes = [
+            value.__code__ for value in vars(kind).values() if isinstance(value, types.FunctionType)
+        ]
+        return repr(
+            [
+                (code.co_code, code.co_names, [c for c in code.co_consts if not inspect.iscode(c)])
+                for code in codes
+            ]
+        )
+
+
+class Config:
+    def __init__(self, source: Source, *overrides: Overrides) -> None:
+        self._scratch = (
+            tempfile.TemporaryDirectory(prefix="mpo-")
+            if self._has_tables(source, overrides)
+            else None
+        )
+        scratch = Path(self._scratch.name if self._scratch else "")
+        if isinstance(source, Mapping):
+            self.name, folder, root = "python", Path(), document.from_python(source, scratch)
+        else:
+            path = Path(source)
+            self.name, folder, root = path.stem, path.parent, document.load(path)
+        if not isinstance(root.value, dict):
+            raise root.error(
+                f"a config is a mapping, and this is {root.description}",
+                "Start one with `mpo init`.",
+            )
+        for given in overrides:
+            named = (
+                [(key, document.from_python(value, scratch, key)) for key, value in given.items()]
+                if isinstance(given, Mapping)
+                else map(document.setting, given)
+            )
+            for key, value in named:
+                root = document.with_value(root, key, value)
+        root.line = None
+        self.root, self.sources = root, Sources(folder)
+        if "version" in root.fields() and (version := root.fields()["version"]).value != str(
+            VERSION
+        ):
+            raise version.error(
+                f"this mpo reads configs of version {VERSION}, and this is {version.description}",
+                "Upgrade mpo.",
+            )
+        self.sections = {name: node for name, node in root.fields(KEYS).items() if not node.is_null}
+        for path in (
+            self.sources.paths(self.sections["plugins"]) if "plugins" in self.sections else ()
+        ):
+            _run_plugin(path, self.sections["plugins"])
+        self.simulation = self._settings(Simulation, "simulation", "returns")
+        self.bound, self.backtest = (
+            self._settings(BoundSettings, "bound"),
+            self._settings(Backtest, "backtest"),
+        )
+        self.blueprint = problem.Blueprint.read(
+            root, self.sections, self.sources, self.bound, self.backtest.capital
+        )
+        self.precision = self._read_precision()
+        self._simulated = self._read_simulated()
+        self.blueprint.terms(self.blueprint.reader)
+        listed = self.sections.get("policies")
+        self._listed = {entry.name: entry for entry in read_policies(listed)} if listed else {}
+        for entry in self._listed.values():
+            entry.build(self.blueprint.reader)
+
+    @staticmethod
+    def _has_tables(source: Source, overrides: Sequence[Overrides]) -> bool:
+        return isinstance(source, Mapping) or any(
+            isinstance(each, Mapping) and each for each in overrides
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Everything is read first, since a worker may not see these files."""
+        _ = self.problem, self.snapshot, self.problem_hash
+        return {**self.__dict__, "_scratch": None}
+
+    def _settings(self, kind: type[Section], name: str, *others: str) -> Section:
+        node = self.sections.get(name, self.root.child(name, {}))
+        fields = {key: child for key, child in node.fields().items() if key not in others}
+        return Reader(self.sources, {}, None).build(kind, node.among(fields))
+
+    def _read_precision(self) -> tuple[float, bool] | None:
+        """The standard error to reach, and whether it is a share of the bound's profit."""
+        if self.simulation.precision is None:
+            return None
+        node = self.sections["simulation"].fields()["precision"]
+        if (amount := self.blueprint.reader.number(node)) <= 0:
+            raise node.error(
+                "the precision is not positive", "Give a share such as 0.01%, or dollars."
+            )
+        return amount, node.text.lower().endswith(("%", "bp", "bps"))
+
+    def _read_simulated(self) -> Any:
+        node = (
+            self.sections["simulation"].fields().get("returns")
+            if "simulation" in self.sections
+            else None
+        )
+        if node is None or node.is_null:
+            return None
+        if "returns" not in self.sections:
+            raise node.error("a linear system has no returns", "Remove it.")
+        assets = self.blueprint.assets
+        self.blueprint.reader.axes["asset"].chosen = True
+        returns = read_returns(
+            simulated_section(self.sections["returns"], node), self.blueprint.reader
+        )
+        if self.blueprint.assets != assets:
+            raise node.error("it adds an asset", "Give `riskless` under `returns` as well.")
+        return returns
+
+    @cached_property
+    def _believed(self) -> tuple[ReturnModel | None, list[str]]:
+        return self.blueprint.returns.model() if self.blueprint.returns else (None, [])
+
+    @cached_property
+    def problem(self) -> Problem:
+        return self.blueprint.build(self._believed[0])
+
+    @cached_property
+    def simulated(self) -> ReturnModel:
+        return self._simulated.model()[0] if self._simulated else self.problem.returns
+
+    @property
+    def periods(self) -> int:
+        """How many returns a simulated path has."""
+        if not self.problem.infinite:
+            return self.problem.horizon
+        enough = math.ceil(math.log(TRUNCATION) / math.log(self.problem.discount))
+        return self.simulation.periods or min(enough, 10_000)
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(self._believed[1] + self.simulated.notes()))
+
+    @property
+    def data_warnings(self) -> list[str]:
+        history = self.blueprint.returns and self.blueprint.returns.history
+        return history.warnings() if history else []
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.data_warnings + unit_warnings(self.problem)
+
+    def policies(
+        self, names: Sequence[str] = (), defaults: Sequence[str] = ()
+    ) -> list[PolicyEntry]:
+        """The named policies, or else the config's, or else the defaults."""
+        wanted = list(dict.fromkeys(names or self._listed or defaults))
+        return [
+            self._listed.get(name) or PolicyEntry(name, Node({}, "--policy")) for name in wanted
+        ]
+
+    @cached_property
+    def _copies(self) -> tuple[dict[str, bytes], dict[str, Any], dict[Node, Any]]:
+        self.blueprint.check_files()
+        files, moved = self.sources.copies()
+        return files, {"version": str(VERSION), **self.root.plain(moved)}, moved
+
+    @cached_property
+    def snapshot(self) -> dict[str, bytes]:
+        """The config as it was run, and its data, by their names in a run folder."""
+        files, plain, _ = self._copies
+        return {"config.yaml": document.dump(plain).encode(), **files}
+
+    def digest(self, *parts: Any) -> str:
+        """A hash of parts of the config, in which a file's name stands for its content."""
+        files = self._copies[0]
+
+        def resolved(value: Any) -> Any:
+            if isinstance(value, dict):
+                return [[key, resolved(item)] for key, item in value.items()]
+            if isinstance(value, list | tuple):
+                return [resolved(item) for item in value]
+            if isinstance(value, str) and value in files:
+                return [value, hashlib.sha256(files[value]).hexdigest()]
+            return _code(value) if isinstance(value, type) else str(value)
+
+        return hashlib.sha256(json.dumps(resolved(parts)).encode()).hexdigest()
+
+    def section(self, name: str) -> Any:
+        """A section as the run folder's copy has it."""
+        return self._copies[1].get(name) or {}
+
+    def options(self, entry: PolicyEntry) -> Any:
+        """A policy's options as the run folder's copy has them."""
+        return entry.node.plain(self._copies[2]) or {}
+
+    @cached_property
+    def sampling_hash(self) -> str:
+        """Of what decides the random returns, beyond the problem."""
+        return self.digest(
+            self.simulation.seed, self.periods, self.section("simulation").get("returns")
+        )
+
+    @cached_property
+    def problem_hash(self) -> str:
+        reader = self.blueprint.reader
+        custom = [type(term) for term in self.blueprint.terms(reader).values()]
+        chain = self.bound.chain if reader.horizon is None else None
+        capital = reader.capital
+        return self.digest(
+            [self.section(name) for name in (*problem.KEYS, "plugins")],
+            custom,
+            chain,
+            self.bound.tighten,
+            capital,
+        )
+
+
+def located(config: Config, error: MpoError) -> MpoError:
+    """An error from a layer that knows no files, with the config's file and line put in."""
+    if not isinstance(error, InputError) or error.file is not None:
+        return error
+    node = config.sections.get((error.key or "").partition(".")[0])
+    return type(error)(
+        error.cause,
+        file=config.root.file,
+        line=node and node.line,
+        key=error.key,
+        remedy=error.remedy,
+    )

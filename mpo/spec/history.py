@@ -1,0 +1,147 @@
+"""Return models that are fitted to a config's price files."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from mpo.data.estimate import Estimation, fit, period_returns, select
+from mpo.data.forecasts import read_forecasts
+from mpo.data.options import ReadOptions
+from mpo.data.prices import PriceTable, read_prices
+from mpo.errors import InputError
+from mpo.model.matrix import Array
+from mpo.model.parameters import Configurable, ParameterError, constant
+from mpo.model.returns.base import ReturnModel
+from mpo.model.returns.bootstrap import Bootstrap
+from mpo.model.returns.lognormal import Lognormal
+from mpo.model.returns.normal import Factor
+from mpo.spec.node import Node
+from mpo.spec.reader import Reader, keys
+
+
+class Fitter(Configurable):
+    """A `returns.model` that comes with `prices`. Its fields are further keys of `returns`."""
+
+    registry: ClassVar[dict[str, Any]] = {}
+
+    def fit(self, net: Array, estimation: Estimation, forecast: Array) -> ReturnModel:
+        """From net returns, a row a date. `forecast` replaces the mean wherever it is not NaN."""
+        raise NotImplementedError
+
+
+class FitLognormal(Fitter):
+    key = "history"
+
+    def fit(self, net: Array, estimation: Estimation, forecast: Array) -> ReturnModel:
+        if estimation.covariance == "factor":  # a lognormal would lose the factor structure
+            fitted = fit(net, estimation)
+            assert fitted.loadings is not None
+            return Factor(
+                mean=constant(np.where(np.isnan(forecast), fitted.mean, forecast)),
+                loadings=constant(fitted.loadings.T),
+                specific_variance=constant(fitted.specific),
+            )
+        with np.errstate(divide="ignore"):
+            fitted = fit(np.log1p(net), estimation)
+        assert fitted.covariance is not None
+        wanted = np.log1p(forecast) - fitted.covariance.diagonal() / 2
+        log_mean = np.where(np.isnan(forecast), fitted.mean, wanted)
+        return Lognormal(log_mean=constant(log_mean), log_covariance=constant(fitted.covariance))
+
+
+class FitBootstrap(Fitter):
+    key = "bootstrap"
+
+    def fit(self, net: Array, estimation: Estimation, forecast: Array) -> ReturnModel:
+        if np.isnan(net).any() or estimation.covariance != "sample":
+            raise ParameterError(
+                "a bootstrap draws whole dates, with their own covariance",
+                "Leave out `missing` and `covariance`.",
+            )
+        mean = np.where(np.isnan(forecast), fit(net, estimation).mean, forecast)
+        return Bootstrap(gross=1 + net - net.mean(axis=0) + mean)
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    node: Node
+    table: PriceTable
+    everything: pd.DataFrame  # the net returns of every column of the files
+    assets: tuple[str, ...]
+    estimation: Estimation
+    fitter: Fitter
+    forecasts: pd.DataFrame | None
+
+    @staticmethod
+    def read(node: Node, reader: Reader) -> History:
+        kind, rest = reader.choose(node, "history", Fitter.registry, "model for prices", by="model")
+        groups = ReadOptions, Estimation, kind
+        fields = rest.fields(
+            ["prices", "forecasts", *(name for each in groups for name in keys(each))]
+        )
+        if "prices" not in fields:
+            raise node.error(
+                "the key 'prices' is missing", "Name a price file, a list of them, or a glob."
+            )
+        parts: list[Any] = [
+            reader.build(
+                each, rest.among({name: fields[name] for name in fields if name in keys(each)})
+            )
+            for each in groups
+        ]
+        options, estimation, fitter = parts
+        table = read_prices(reader.sources.paths(fields["prices"]), options)
+        axis, columns = reader.axes["asset"], list(map(str, table.frame.columns))
+        axis.align(fields["prices"], columns, "the price data", partial=False, extra=True)
+        forecasts = None
+        if "forecasts" in fields:
+            path = reader.sources.paths(fields["forecasts"])[0]
+            forecasts = read_forecasts(path, ReadOptions(date_order=options.date_order))
+            axis.align(
+                fields["forecasts"], list(forecasts.columns), path.name, partial=True, extra=True
+            )
+            forecasts = forecasts.reindex(columns=list(axis.settle())).ffill()
+        try:
+            returns = period_returns(table, estimation.frequency)
+        except InputError as error:
+            raise fields.get("frequency", node).error(error.cause, error.remedy) from None
+        return History(node, table, returns, axis.settle(), estimation, fitter, forecasts)
+
+    @property
+    def returns(self) -> pd.DataFrame:
+        return self.everything[list(self.assets)]
+
+    def forecast(self, date: Any = None) -> Array:
+        """The latest forecasts made on or before a date, with NaN where there is none."""
+        known = None if self.forecasts is None else self.forecasts.loc[:date]
+        if known is None or known.empty:
+            return np.full(len(self.assets), np.nan)
+        return np.asarray(known.iloc[-1], dtype=float)
+
+    def fit(self, net: Array, forecast: Array) -> ReturnModel:
+        try:
+            return self.fitter.fit(net, self.estimation, forecast)
+        except (InputError, ParameterError) as error:
+            raise self.node.error(error.cause, error.remedy) from None
+
+    def model(self) -> tuple[ReturnModel, list[str]]:
+        """The model of all the chosen history, and notes on the dates that it used."""
+        try:
+            chosen, notes = select(self.returns, self.estimation)
+        except InputError as error:
+            raise self.node.error(error.cause, error.remedy) from None
+        end = self.estimation.end and pd.Timestamp(self.estimation.end)
+        return self.fit(chosen.to_numpy(), self.forecast(end)), notes
+
+    def warnings(self) -> list[str]:
+        """The files' warnings, without those that concern only unused columns."""
+        unused = [str(name) for name in self.table.frame.columns if name not in self.assets]
+        return [
+            text
+            for text in self.table.warnings
+            if not text.startswith(tuple(f"{name}{end}" for name in unused for end in ": "))
+        ]

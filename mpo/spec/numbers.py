@@ -1,0 +1,42 @@
+"""Numbers as people type them: 1e-3, 0.1%, 10 bp, 20% of capital, 2.5 / capital."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+
+from mpo.spec.node import Node
+
+_NUMBER = re.compile(
+    r"\$?(?P<number>[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(?P<unit>%|bps?)?"
+    r"\s*(?:(?P<relation>of|x|\*|/)\s*capital)?",
+    re.IGNORECASE | re.ASCII,
+)
+_SQUARED = re.compile(r"\((.*)\)\s*\^\s*2")
+_UNITS = {"": 1, "%": 100, "bp": 10_000, "bps": 10_000}
+LARGEST = 1e60
+
+
+def number(node: Node, capital: Callable[[Node], float], infinite: bool = False) -> float:
+    text = node.value.strip().replace("−", "-") if isinstance(node.value, str) else ""
+    squared = _SQUARED.fullmatch(text)
+    if match := _NUMBER.fullmatch(squared[1].strip() if squared else text):
+        value = float(match["number"].replace("_", "")) / _UNITS[(match["unit"] or "").lower()]
+        if match["relation"]:
+            value = value / capital(node) if match["relation"] == "/" else value * capital(node)
+        if abs(value) > (LARGEST**0.5 if squared else LARGEST):
+            raise node.error(
+                f"{node.description} is too large", "Leave out a limit that should not bind."
+            )
+        value = value**2 if squared else value
+        return value if abs(value) > 1 / LARGEST else 0.0
+    bare = text.lower().lstrip("+-").lstrip(".")
+    if bare in ("inf", "infinity") and infinite:
+        return -math.inf if text.startswith("-") else math.inf
+    if bare in ("inf", "infinity", "nan"):
+        kind = "NaN" if bare == "nan" else "infinite"
+        raise node.error(f"the value is {kind}", "Give a finite number.")
+    remedy = "Write it like 0.001, 1e-3, 0.1% or 10 bp"
+    remedy += ", with a decimal point and no commas." if "," in text else "."
+    raise node.error(f"a number is needed, and this is {node.description}", remedy)

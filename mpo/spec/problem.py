@@ -1,0 +1,232 @@
+"""The sections of a config that define the problem."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+import numpy as np
+from annotated_types import Ge, Le
+
+import mpo.model.objectives
+import mpo.model.returns
+import mpo.model.terms  # noqa: F401
+from mpo import ceilings
+from mpo.model.dynamics import Dynamics, LinearSystem, Portfolio
+from mpo.model.matrix import Array
+from mpo.model.objectives.base import Objective
+from mpo.model.parameters import ParameterError, Shape
+from mpo.model.problem import Problem
+from mpo.model.returns.base import ReturnModel
+from mpo.model.returns.normal import Noise
+from mpo.model.term import Cost, Limit, Term
+from mpo.spec.axis import Axis
+from mpo.spec.node import Node
+from mpo.spec.reader import Reader
+from mpo.spec.returns import Returns, read_returns
+from mpo.spec.settings import BoundSettings
+from mpo.spec.sources import Sources
+
+KEYS = (
+    "horizon",
+    "assets",
+    "capital",
+    "initial",
+    "initial_covariance",
+    "terminal",
+    "discount",
+    "returns",
+    "dividends",
+    "dynamics",
+    "objective",
+    "costs",
+    "constraints",
+)
+PER_ASSET = Shape(("asset",), missing=0.0)
+_RESERVED = ("cash_in", "closing_value", "tail")
+
+
+def _discount(node: Node | None, reader: Reader) -> float:
+    if node is None:
+        return 1.0
+    fields = node.fields(["rate", "factor"]) if isinstance(node.value, dict) else {"rate": node}
+    if len(fields) != 1:
+        raise node.error("exactly one of `rate` and `factor` is needed", "Give one.")
+    ((name, given),) = fields.items()
+    value = reader.number(given)
+    if name == "rate" and not 0 <= value < (0.5 if given is node else 1e3):
+        raise given.error(
+            f"{value:g} is not a discount rate",
+            "Give a rate for one period, such as 1%, or {factor: 0.99}.",
+        )
+    if name == "factor" and not 1e-3 < value <= 1:
+        raise given.error(
+            f"{value:g} is not a discount factor", "Give a number above 0 and at most 1."
+        )
+    return value if name == "factor" else 1 / (1 + value)
+
+
+@dataclass(frozen=True, eq=False)
+class Blueprint:
+    """A config's problem, but for the return model. A back-test builds from it at every date."""
+
+    root: Node
+    sections: Mapping[str, Node]
+    reader: Reader
+    settings: BoundSettings
+    returns: Returns | None  # None for a linear system
+    system: LinearSystem | None
+
+    @staticmethod
+    def read(
+        root: Node,
+        sections: Mapping[str, Node],
+        sources: Sources,
+        settings: BoundSettings,
+        capital: float | None,
+    ) -> Blueprint:
+        if "horizon" not in sections:
+            raise root.error(
+                "the key 'horizon' is missing", "Give the number of periods, or `infinite`."
+            )
+        reader = Reader(sources, {}, None, capital)
+        if sections["horizon"].value != "infinite":
+            reader.horizon = reader.scalar(
+                sections["horizon"], Annotated[int, Ge(1), Le(ceilings.HORIZON)]
+            )
+        if "capital" in sections:
+            reader.capital = Reader(sources, {}, None).number(sections["capital"])
+            if reader.capital <= 0:
+                raise sections["capital"].error("the capital is not positive", "Give dollars.")
+        if ("returns" in sections) == ("dynamics" in sections):
+            cause = (
+                "both 'returns' and 'dynamics' are given"
+                if "returns" in sections
+                else "the key 'returns' is missing"
+            )
+            raise root.error(cause, "A portfolio needs `returns`, and a linear system `dynamics`.")
+
+        def axis(noun: str, names: Node | None) -> Axis:
+            if names is not None:
+                Axis(noun).count(names, len(names.items))
+            return Axis(noun) if names is None else Axis(noun, names.names(), chosen=True)
+
+        if "returns" in sections:
+            reader.axes = dict.fromkeys(("asset", "input"), axis("asset", sections.get("assets")))
+            return Blueprint(
+                root, sections, reader, settings, read_returns(sections["returns"], reader), None
+            )
+        for name in ("assets", "terminal", "dividends"):
+            if name in sections:
+                raise sections[name].error(f"a linear system has no '{name}'", "Remove it.")
+        fields = sections["dynamics"].fields()
+        reader.axes = {
+            "asset": axis("state", fields.pop("states", None)),
+            "input": axis("input", fields.pop("inputs", None)),
+        }
+        system = reader.build(LinearSystem, sections["dynamics"].among(fields))
+        return Blueprint(root, sections, reader, settings, None, system)
+
+    @property
+    def assets(self) -> tuple[str, ...]:
+        return self.reader.axes["asset"].settle()
+
+    def terms(self, reader: Reader) -> dict[str, Term]:
+        system, terms = "portfolio" if self.system is None else "linear", {}
+        for section, base, noun in (("costs", Cost, "cost"), ("constraints", Limit, "limit")):
+            registry = {key: kind for key, kind in base.registry.items() if system in kind.systems}
+            other = Limit if base is Cost else Cost
+            for name, node in (
+                self.sections[section].fields().items() if section in self.sections else ()
+            ):
+                if node.flag is False or node.is_null:
+                    continue
+                if name in terms or name in _RESERVED:
+                    raise node.error(f"the name '{name}' is taken", "Choose another.")
+                typed = isinstance(node.value, dict) and "type" in node.value
+                if name in other.registry and name not in registry and not typed:
+                    raise node.error(
+                        f"'{name}' is not a {noun}",
+                        f"Move it under `{'constraints' if base is Cost else 'costs'}`.",
+                    )
+                terms[name] = reader.build(*reader.choose(node, name, registry, noun))
+        return terms
+
+    def objective(self, reader: Reader) -> Objective:
+        system = "portfolio" if self.system is None else "linear"
+        registry = {key: kind for key, kind in Objective.registry.items() if kind.system == system}
+        default = "revenue" if self.system is None else "control"
+        node = self.sections.get("objective", self.root.child("objective", {}))
+        if isinstance(node.value, str):
+            node = node.among({"type": node})
+        return reader.build(*reader.choose(node, default, registry, "objective"))  # type: ignore[no-any-return]
+
+    def _dynamics(self, reader: Reader, assets: tuple[str, ...]) -> Dynamics:
+        if self.system is not None or "dividends" not in self.sections:
+            return self.system or Portfolio(size=len(assets))
+        node = self.sections["dividends"]
+        fields = node.fields(["yield", "account"])
+        if len(fields) < 2 or fields["account"].text not in assets:
+            raise node.error(
+                "dividends need a `yield`, and an `account` that is an asset",
+                "Write {yield: 0.2%, account: cash}.",
+            )
+        paid = reader.schedule(fields["yield"], replace(PER_ASSET, minimum=0))
+        return Portfolio(
+            size=len(assets),
+            dividend_yield=paid,
+            dividend_account=assets.index(fields["account"].text),
+        )
+
+    def holdings(self, name: str, reader: Reader) -> Array:
+        return reader.array(self.sections.get(name, self.root.child(name, "0")), PER_ASSET)
+
+    def check_files(self) -> None:
+        """Read every section that may name a file, without fitting the returns."""
+        reader = self.reader
+        self.objective(reader), self._dynamics(reader, self.assets), self._ends(reader)
+
+    def _ends(self, reader: Reader) -> dict[str, Any]:
+        spread, end = self.sections.get("initial_covariance"), self.sections.get("terminal")
+        return {
+            "initial": self.holdings("initial", reader),
+            "initial_covariance": spread
+            and reader.array(spread, Shape(("asset", "asset"), semidefinite=True)),
+            "terminal": None if end and end.value == "hold" else self.holdings("terminal", reader),
+        }
+
+    def build(self, returns: ReturnModel | None, reader: Reader | None = None) -> Problem:
+        reader, sections = reader or self.reader, self.sections
+        assets = (
+            self.assets
+            if reader.keep is None
+            else tuple(np.array(self.assets, dtype=object)[reader.keep])
+        )
+        discount = _discount(sections.get("discount"), reader)
+        if reader.horizon is None and discount == 1:
+            raise sections["horizon"].error(
+                "an infinite horizon needs a discount", "Add `discount: 1%`."
+            )
+        noise: Any = self.system and Noise(size=len(assets), covariance=self.system.noise)
+        problem = Problem(
+            assets=assets,
+            inputs=assets if self.system is None else reader.axes["input"].settle(),
+            horizon=reader.horizon or self.settings.chain,
+            dynamics=self._dynamics(reader, assets),
+            returns=returns or noise,
+            objective=self.objective(reader),
+            listed=self.terms(reader),
+            **self._ends(reader),
+            discount=discount,
+            infinite=reader.horizon is None,
+            capital=reader.capital,
+            tighten=self.settings.tighten,
+        )
+        try:
+            problem.terms  # noqa: B018 - the objective checks the problem as it makes them
+        except ParameterError as error:
+            raise sections.get("objective", self.root).error(error.cause, error.remedy) from None
+        if problem.infinite and problem.varies_until > problem.horizon:
+            problem = replace(problem, horizon=problem.varies_until)
+        return problem

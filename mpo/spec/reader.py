@@ -1,0 +1,187 @@
+"""Building a dataclass from a mapping in a config. Its fields are the mapping's keys."""
+
+from __future__ import annotations
+
+import dataclasses
+import datetime
+import typing
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mpo.errors import InputError, suggest
+from mpo.model.matrix import Array
+from mpo.model.parameters import ByPeriod, ParameterError, Schedule, Shape
+from mpo.spec.arrays import ArrayReader
+from mpo.spec.axis import Axis, SizeUnknownError
+from mpo.spec.node import Node
+from mpo.spec.numbers import number
+from mpo.spec.sources import Sources
+
+Built = TypeVar("Built")
+
+
+def _parts(hint: Any) -> Iterator[Any]:
+    """A type hint, and everything nested in it."""
+    yield hint
+    for part in typing.get_args(hint):
+        yield from _parts(part)
+
+
+@dataclass(frozen=True)
+class Key:
+    hint: Any
+    required: bool
+    default: Any
+
+    @property
+    def shape(self) -> Shape | None:
+        return next((part for part in _parts(self.hint) if isinstance(part, Shape)), None)
+
+
+@cache
+def keys(kind: type) -> dict[str, Key]:
+    hints, missing = typing.get_type_hints(kind, include_extras=True), dataclasses.MISSING
+    return {
+        each.name: Key(
+            hints[each.name],
+            each.default is missing and each.default_factory is missing,
+            each.default,
+        )
+        for each in dataclasses.fields(kind)
+    }
+
+
+@cache
+def adapter(hint: Any) -> Any:
+    from pydantic import TypeAdapter
+
+    return TypeAdapter(hint)
+
+
+@dataclass(eq=False)
+class Reader:
+    sources: Sources
+    axes: dict[str, Axis]  # "asset" and "input"
+    horizon: int | None  # None if infinite
+    capital: float | None = None
+    keep: Array | None = None  # which assets to keep of everything read
+    uses_capital: bool = field(default=False, init=False)
+
+    def _capital(self, node: Node) -> float:
+        if self.capital is None:
+            raise node.error(
+                "the value refers to `capital`, which is not set",
+                "Add `capital: DOLLARS` at the top.",
+            )
+        self.uses_capital = True
+        return self.capital
+
+    def number(self, node: Node) -> float:
+        return number(node, self._capital)
+
+    def _arrays(self, shape: Shape, own: dict[str, Axis]) -> ArrayReader:
+        axes = [
+            self.axes[name] if name in self.axes else own.setdefault(name, Axis(name))
+            for name in shape.axes
+        ]
+        return ArrayReader(shape, axes, self.sources, self._capital)
+
+    def _kept(self, values: Array, shape: Shape) -> Array:
+        for position, name in enumerate(shape.axes):
+            if self.keep is not None and name in self.axes:
+                values = np.compress(self.keep, values, axis=position)
+        return values
+
+    def array(self, node: Node, shape: Shape) -> Array:
+        return self._kept(self._arrays(shape, {}).array(node), shape)
+
+    def schedule(
+        self, node: Node, shape: Shape, at_end: bool = False, own: dict[str, Axis] | None = None
+    ) -> Schedule:
+        periods = None if self.horizon is None else self.horizon + at_end
+        schedule = self._arrays(shape, {} if own is None else own).schedule(node, periods)
+        return ByPeriod(tuple(self._kept(item, shape) for item in schedule.items))
+
+    def scalar(self, node: Node, hint: Any) -> Any:
+        """A value that is not an array, checked by pydantic."""
+        from pydantic import ValidationError
+
+        parts, value = list(_parts(hint)), node.plain()
+        if node.is_null:
+            value = None
+        elif (float in parts or int in parts) and value not in parts and str not in parts:
+            value = self.number(node) if list not in map(typing.get_origin, parts) else value
+            if isinstance(node.value, str) and node.value.isdecimal() and float not in parts:
+                value = int(node.value)
+        elif datetime.date in parts and isinstance(value, str) and value.isdecimal():
+            value = f"{value}-01-01" if len(value) == 4 else ""
+        try:
+            return adapter(hint).validate_python(value)
+        except ValidationError as error:
+            words = [part for part in parts if isinstance(part, str)]
+            problem = error.errors()[0]["msg"].replace("Input should", "It should")
+            remedy = "Write it as YYYY-MM-DD." if datetime.date in parts else f"{problem}."
+            raise node.error(
+                f"{node.description} is not allowed",
+                suggest(str(value), words) if words else remedy,
+            ) from None
+
+    def build(self, kind: type[Built], node: Node, given: Mapping[str, Any] | None = None) -> Built:
+        """`given` holds the fields that the config does not set here."""
+        values = dict(given or {})
+        known = {name: key for name, key in keys(kind).items() if name not in values}
+        fields = {} if node.flag else node.fields(known)
+        fields = {
+            name: child
+            for name, child in fields.items()
+            if known[name].required or not child.is_null
+        }
+        for name, key in known.items():
+            if key.required and name not in fields:
+                raise node.error(
+                    f"the key '{name}' is missing", f"Add it; the keys here are {', '.join(known)}."
+                )
+        own: dict[str, Axis] = {}
+        pending = sorted(fields, key=list(known).index)
+        while pending:
+            waiting, unsized = [], None
+            for name in pending:
+                try:
+                    shape, at_end = known[name].shape, getattr(kind, "at_end", False)
+                    child = fields[name]
+                    values[name] = (
+                        self.schedule(child, shape, at_end, own)
+                        if shape
+                        else self.scalar(child, known[name].hint)
+                    )
+                except SizeUnknownError as error:
+                    waiting.append(name)
+                    unsized = error.args[0]
+            if unsized is not None and len(waiting) == len(pending):
+                unsized.settle()
+            pending = waiting
+        try:
+            return kind(**values)
+        except ParameterError as error:
+            raise node.error(error.cause, error.remedy) from None
+        except InputError as error:
+            at = fields.get((error.key or "").rpartition(".")[2], node)
+            raise at.error(error.cause, error.remedy) from None
+
+    def choose(
+        self, node: Node, name: str, registry: Mapping[str, Any], noun: str, by: str = "type"
+    ) -> tuple[Any, Node]:
+        """The class that a `type` key names, or else `name` does, and the remaining keys."""
+        fields = dict(node.value) if isinstance(node.value, dict) else None
+        label = fields.pop(by, None) if fields is not None else None
+        word = name if label is None else label.text
+        if word not in registry:
+            remedy = suggest(word, registry)
+            if label is None and not remedy.startswith("Did"):
+                remedy = f"{remedy[:-1]}; a name of your own needs a `{by}`."
+            raise (label or node).error(f"unknown {noun} '{word}'", remedy)
+        return registry[word], node if fields is None else node.among(fields)

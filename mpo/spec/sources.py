@@ -1,0 +1,91 @@
+"""The files that a config names: finding them, reading each once, and copying them into a run."""
+
+from __future__ import annotations
+
+import glob
+import importlib.util
+from pathlib import Path
+from typing import Any
+
+from mpo.data.labelled import Labelled, read_labelled
+from mpo.data.text import read_bytes
+from mpo.spec.node import Node
+
+SAMPLE = "sample:stocks"
+
+
+def sample_prices() -> Path:
+    """The monthly stock prices that matplotlib ships."""
+    package = importlib.util.find_spec("matplotlib")
+    assert package is not None and package.origin is not None
+    return Path(package.origin).parent / "mpl-data" / "sample_data" / "Stocks.csv"
+
+
+def expand(pattern: str, folder: Path) -> list[Path]:
+    """The files that a name, a glob, a folder or the name of the sample stands for."""
+    if pattern == SAMPLE:
+        return [sample_prices()]
+    path = folder / Path(pattern).expanduser()
+    if path.is_dir():
+        kinds = {".csv", ".tsv", ".txt", ".xlsx", ".parquet"}
+        found = (each for each in path.iterdir() if each.suffix.lower() in kinds)
+        return sorted(each for each in found if not each.name.startswith((".", "~$")))
+    if path.exists() or not glob.has_magic(pattern):
+        return [path]
+    return [
+        folder / name
+        for name in sorted(glob.glob(str(Path(pattern).expanduser()), root_dir=folder))
+    ]
+
+
+class Sources:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._named: dict[Node, list[Path]] = {}
+        self._tables: dict[Path, Labelled] = {}
+
+    def paths(self, node: Node) -> list[Path]:
+        if node not in self._named:
+            found = []
+            for item in node.items:
+                try:
+                    paths = expand(item.text, self.folder)
+                    missing = not paths or not paths[0].exists()
+                except (OSError, ValueError, RuntimeError):
+                    missing = True
+                if missing:
+                    raise item.error(
+                        f"no file matches '{item.text[:200]}'",
+                        "Paths are relative to the config's folder.",
+                    )
+                found += paths
+            if not found:
+                raise node.error("the list is empty", "Name a file.")
+            self._named[node] = found
+        return self._named[node]
+
+    def table(self, node: Node) -> tuple[Path, Labelled]:
+        path, *more = self.paths(node)
+        if more:
+            raise node.error("several files match", "Name one file.")
+        if path not in self._tables:
+            self._tables[path] = read_labelled(path)
+        return path, self._tables[path]
+
+    def copies(self) -> tuple[dict[str, bytes], dict[Node, Any]]:
+        """The files under their names in a run folder, and each node's new value.
+
+        A file keeps its name, as that may be the only place where its asset is named.
+        """
+        places: dict[Path, str] = {}
+        for path in (path for paths in self._named.values() for path in paths):
+            taken = {place.casefold() for place in places.values()}
+            choices = (
+                f"data/{f'{n}/' if n > 1 else ''}{path.name}" for n in range(1, len(taken) + 2)
+            )
+            places.setdefault(path.resolve(), next(c for c in choices if c.casefold() not in taken))
+        names = {
+            node: [places[path.resolve()] for path in paths] for node, paths in self._named.items()
+        }
+        files = {place: read_bytes(path) for path, place in places.items()}
+        return files, {node: each[0] if len(each) == 1 else each for node, each in names.items()}
