@@ -1,3 +1,5 @@
 """Lower bounds on the expected cost of every policy. Importing the package registers them."""
 
-from mpo.bounds import bellman, relaxations, sdp  # noqa: F401
+from mpo.model.lazy import import_all
+
+import_all(__name__)

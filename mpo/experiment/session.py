@@ -107,7 +107,7 @@ class Session:
             "limits": list(problem.limits),
             "hard_limits": problem.objective.hard_limits,
         }
-        self.manifest |= {"notes": config.notes, "warnings": config.warnings}
+        self.manifest.update(notes=config.notes, warnings=config.warnings)
 
     def forget(self, section: str, name: str) -> None:
         """Drop a result and its tables."""

@@ -1,12 +1,13 @@
-"""cvxpy takes a second to import, and the fast path never needs it: load it on first use."""
-
-from __future__ import annotations
+"""When modules load: cvxpy on first use, and a package's plug-in classes all at once."""
 
 import importlib
+import pkgutil
 from typing import Any
 
 
 class _Cvxpy:
+    """cvxpy takes a second to import, and the fast path never needs it."""
+
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
             raise AttributeError(name)
@@ -14,3 +15,9 @@ class _Cvxpy:
 
 
 cp: Any = _Cvxpy()
+
+
+def import_all(package: str) -> None:
+    """Import every module of a package, so that a new file registers itself."""
+    for module in pkgutil.iter_modules(importlib.import_module(package).__path__):
+        importlib.import_module(f"{package}.{module.name}")

@@ -1,3 +1,5 @@
 """The objectives. Importing the package registers them."""
 
-from mpo.model.objectives import control, revenue  # noqa: F401
+from mpo.model.lazy import import_all
+
+import_all(__name__)

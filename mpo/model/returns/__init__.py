@@ -1,3 +1,5 @@
 """The return models. Importing the package registers them."""
 
-from mpo.model.returns import lognormal, mixture, normal  # noqa: F401
+from mpo.model.lazy import import_all
+
+import_all(__name__)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+import re
 import sys
 import tempfile
 import time
@@ -17,12 +18,18 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _cache_folder() -> str | None:
-    """A writable folder named after the kernels' source, or None.
+def _sources(path: Path) -> set[Path]:
+    """A kernel's file, and the files beside it that it draws on."""
+    names = re.findall(r"^from mpo\.solvers\.kernels\.(\w+) ", path.read_text("utf-8"), re.M)
+    return {path}.union(*(_sources(path.with_name(f"{name}.py")) for name in names))
+
+
+def _cache_folder(path: Path) -> str | None:
+    """A writable folder named after a kernel's source, or None.
 
     numba checks only the file of the outermost function, so it would miss a change to another.
     """
-    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    source = b"".join(each.read_bytes() for each in sorted(_sources(path)))
     name = hashlib.sha256(source).hexdigest()[:16]
     own = os.environ.get("MPO_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
     user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
@@ -36,7 +43,6 @@ def _cache_folder() -> str | None:
     return None
 
 
-_FOLDER = _cache_folder()
 
 # Kernels allocate nothing, so reference counting is off. They meet infinite bounds, so only
 # reordering and fused multiply-adds are allowed.
@@ -46,9 +52,10 @@ _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _FOLDER or ""
+    folder = _cache_folder(Path(function.__code__.co_filename))
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
     try:
-        return cast(Function, numba.njit(cache=bool(_FOLDER), nogil=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=bool(folder), nogil=True, **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = before
 
