@@ -21,19 +21,24 @@ if TYPE_CHECKING:
     from mpo.experiment.trading import trade as trade
     from mpo.experiment.verbs import bound as bound
     from mpo.experiment.verbs import check as check
+    from mpo.experiment.verbs import load_problem as load_problem
     from mpo.experiment.verbs import run as run
     from mpo.experiment.verbs import simulate as simulate
     from mpo.experiment.verbs import write_report as write_report
+    from mpo.model.control_problem import ControlProblem as ControlProblem
+    from mpo.model.control_problem import Scenarios as Scenarios
     from mpo.model.term import Step as Step
     from mpo.model.terms.custom import CustomCost as CustomCost
     from mpo.model.terms.custom import CustomLimit as CustomLimit
     from mpo.policies.base import Policy as Policy
     from mpo.policies.custom import ConvexPolicy as ConvexPolicy
+    from mpo.solvers.osc import OSC as OSC
+    from mpo.solvers.osc import Solution as Solution
 
 __version__ = "1.0.0"
 
 _HOMES = {
-    "experiment.verbs": ("bound", "check", "run", "simulate", "write_report"),
+    "experiment.verbs": ("bound", "check", "load_problem", "run", "simulate", "write_report"),
     "experiment.backtesting": ("backtest",),
     "experiment.examples": ("init",),
     "experiment.prices": ("read_prices",),
@@ -41,6 +46,8 @@ _HOMES = {
     "experiment.results": ("Result",),
     "experiment.sweeping": ("sweep",),
     "experiment.trading": ("TradeList", "trade"),
+    "model.control_problem": ("ControlProblem", "Scenarios"),
+    "solvers.osc": ("OSC", "Solution"),
     "model.term": ("Step",),
     "model.terms.custom": ("CustomCost", "CustomLimit"),
     "policies.base": ("Policy",),

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import mpo.bounds  # noqa: F401
 from mpo.bounds.base import Bounds, require_suitable
 from mpo.bounds.pathwise import SAMPLED
 from mpo.errors import InputError
@@ -15,6 +14,7 @@ from mpo.experiment.comparing import conclude, discard_stale
 from mpo.experiment.results import Result
 from mpo.experiment.session import Place, Session, load, session, working_on
 from mpo.experiment.simulating import simulate_policies
+from mpo.model.problem import Problem
 from mpo.simulation.workers import Workers
 from mpo.spec.config import Config, Overrides, Source
 from mpo.store.run import Run
@@ -140,6 +140,11 @@ def write_report(*runs: Place | Result, out: Place | None = None) -> Path:
         raise InputError("a report is an HTML file", file=path, remedy="End the name with .html.")
     write_page(opened, path)
     return path
+
+
+def load_problem(config: Source, *, overrides: Overrides = ()) -> Problem:
+    """A config's problem, to hand to `OSC`."""
+    return load(config, None, overrides)[0].problem
 
 
 def check(config: Source, *, overrides: Overrides = ()) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import TYPE_CHECKING
@@ -58,6 +59,18 @@ class Piece:
         if self.kind is Kind.CONE:
             return np.linalg.norm(s[..., 1:], axis=-1) - s[..., 0]
         return np.zeros(s.shape[:-1])
+
+
+@dataclass(frozen=True, eq=False)
+class External(Piece):
+    """A function that a user gives by its proximal operator, and perhaps by its value."""
+
+    prox: Callable[[Array, float], Array]  # of a point and a step size rho
+    function: Callable[[Array], float] | None
+    convex: bool
+
+    def value(self, s: Array) -> float:
+        return 0.0 if self.function is None else float(self.function(s))
 
 
 @dataclass(frozen=True, eq=False)

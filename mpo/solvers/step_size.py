@@ -13,6 +13,7 @@ from mpo.solvers.scales import Scales
 from mpo.solvers.splitting import RELAXATION, Iterates, Outcome, Splitting, Tolerance
 
 FIRST_ROUND = 30
+CONTRAST = 3.0  # a stuck row's step is this much above its piece's level, and a free row's below
 WIDEST = 1e5  # how far a step size may drift from its first guess
 
 
@@ -63,7 +64,6 @@ def solve_adaptively(
     iterates: Iterates,
     tolerance: Tolerance,
     iterations: int,
-    contrast: float = 3.0,
     alpha: float = RELAXATION,
     callback: int = 0,
 ) -> Outcome:
@@ -89,7 +89,7 @@ def solve_adaptively(
         floor = 1e-4 * (primal + dual) + 1e-300
         level += np.log((dual + floor) / (primal + floor)) / 4
         level = np.clip(level, -np.log(WIDEST), np.log(WIDEST))
-        tilt = np.where(rows.stuck(iterates.y[0]), contrast, 1 / contrast)
+        tilt = np.where(rows.stuck(iterates.y[0]), CONTRAST, 1 / CONTRAST)
         splitting.retune(rows.guess * np.exp(level[rows.group]) * tilt, iterates)
         length = int(1.5 * length)
 

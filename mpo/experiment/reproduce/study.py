@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-import mpo.bounds  # noqa: F401
 from mpo.bounds.base import Bounds
 from mpo.experiment.examples import example
 from mpo.experiment.session import progress

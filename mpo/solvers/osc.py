@@ -1,0 +1,217 @@
+"""Operator splitting for control (O'Donoghue 2012, chapter 4), as a solver to call from Python."""
+
+from __future__ import annotations
+
+import ctypes
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpo.errors import InputError
+from mpo.model.matrix import Array
+from mpo.model.stage import External, Kind, Stage
+from mpo.solvers.backends import STEPS, Backend
+from mpo.solvers.scales import measure
+from mpo.solvers.splitting import Iterates, Outcome, Splitting, Tolerance
+from mpo.solvers.step_size import Rows, solve_adaptively
+
+Status = Literal["solved", "heuristic", "iteration_limit", "unbounded", "numerical_error"]
+PATIENCE = 200  # iterations with the kept step sizes, before they are adapted again
+
+
+class Staged(Protocol):
+    @property
+    def initial(self) -> Any: ...
+
+    def stages(self) -> list[Stage]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`status` is "solved" only if the residuals passed and every term is convex."""
+
+    status: Status
+    iterations: int
+    primal_residual: float
+    dual_residual: float
+    _solver: OSC = field(repr=False)
+    _trajectory: tuple[Array, Array] = field(repr=False)
+    _rows: Array = field(repr=False)
+    _multipliers: Array = field(repr=False)
+
+    @cached_property
+    def _point(self) -> tuple[Array, Array]:
+        """The trajectory, with the proximal step's value of each entry that it limits."""
+        both = np.hstack(self._trajectory)
+        entries, rows = self._solver.copies
+        both.flat[entries] = self._rows[rows]
+        states, decisions = np.hsplit(both, [self._trajectory[0].shape[1]])
+        for t, stage in enumerate(self._solver.stages[:-1]):
+            if stage.link.mean.x.is_zero:  # as in a portfolio, the decision alone sets the state
+                states[t + 1] = stage.link.mean(states[t], decisions[t])
+        return states, decisions
+
+    @property
+    def states(self) -> Array:
+        """A row for each of t = 0..T. They follow the dynamics to within the primal residual."""
+        return self._point[0]
+
+    @cached_property
+    def inputs(self) -> Array:
+        """A row for each of t = 0..T."""
+        points = zip(self._solver.stages, *self._point, strict=True)
+        return np.array([stage.views.trades(x, v) for stage, x, v in points])
+
+    @cached_property
+    def objective(self) -> float:
+        total, weight = 0.0, 1.0
+        for stage, x, v in zip(self._solver.stages, *self._point, strict=True):
+            bent = sum(piece.value(piece.rows(x, v)) for piece in stage.pieces)
+            total, weight = total + weight * (stage.cost(x, v) + bent), weight * stage.link.discount
+        return float(total)
+
+
+class OSC:
+    """Solves a `ControlProblem`, `Scenarios`, or a config's problem at its mean returns.
+
+    The factorisation is kept from solve to solve. Without `rho`, the step sizes adapt during the
+    first solve, and again if a later one is slow. `backend` is by default chosen by structure.
+    """
+
+    def __init__(
+        self,
+        problem: Staged,
+        *,
+        rho: float | None = None,
+        alpha: float = 1.8,
+        backend: Backend | None = None,
+    ) -> None:
+        if not (0 < alpha < 2 and (rho is None or 0 < rho < np.inf) and backend in (None, *STEPS)):
+            raise InputError(
+                "a setting of OSC is out of range",
+                remedy="Give rho above 0, alpha between 0 and 2, and backend riccati or ldl.",
+            )
+        self.stages, self._initial = problem.stages(), problem.initial
+        if slow := {term.key for stage in self.stages for term in stage.opaque}:
+            raise InputError(
+                f"there is no proximal operator for {', '.join(sorted(slow))}",
+                remedy="Leave it out, or use `mpo.trade`, which falls back to cvxpy.",
+            )
+        self.rho, self.alpha, self._backend = rho, alpha, backend
+        self._external = [
+            [
+                (piece, rows)
+                for piece, rows in stage.split(np.arange(stage.size))
+                if isinstance(piece, External)
+            ]
+            for stage in self.stages
+        ]
+        self._convex = all(piece.convex for stage in self._external for piece, _ in stage)
+        self._callback = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)(self._call_prox)
+        address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
+        self._address = address if any(self._external) else 0
+        self._failure: BaseException | None = None
+        self._iterates: Iterates | None = None
+
+    @cached_property
+    def _steps(self) -> Rows:
+        return Rows(self.stages, measure(self.stages, self._initial))
+
+    @cached_property
+    def _splitting(self) -> Splitting:
+        rho = self._steps.guess if self.rho is None else np.full_like(self._steps.guess, self.rho)
+        return Splitting(self.stages, rho, self._backend)
+
+    @property
+    def backend(self) -> Backend | None:
+        """The one in use; None before the first solve has chosen it."""
+        return self._backend if self._iterates is None else self._splitting.backend
+
+    @cached_property
+    def copies(self) -> tuple[Array, Array]:
+        """The entries of the trajectory that a row copies, and those rows."""
+        entries, rows, start = [np.zeros(0, int)], [np.zeros(0, int)], 0
+        for t, stage in enumerate(self.stages):
+            for piece in stage.pieces:
+                both = np.hstack([piece.rows.x.array(), piece.rows.v.array()])
+                alone = (np.count_nonzero(both, axis=1) == 1) & (both.max(axis=1) == 1)
+                if piece.kind in (Kind.KINKED, Kind.EXTERNAL):
+                    alone = np.flatnonzero(alone & (piece.rows.offset == 0))
+                    entries.append(t * both.shape[1] + both[alone].argmax(axis=1))
+                    rows.append(start + alone)
+                start += len(both)
+        return np.concatenate(entries), np.concatenate(rows)
+
+    def _call_prox(self, t: int) -> int:
+        """Called from the kernel, which an exception cannot cross: it is raised afterwards."""
+        assert self._iterates is not None
+        try:
+            for piece, rows in self._external[t]:
+                rows = rows + self._splitting.row_starts[t]
+                point = piece.prox(self._iterates.q[0, rows], float(self._splitting.rho[rows[0]]))
+                if point.shape != rows.shape:
+                    raise InputError(
+                        f"prox returned {point.size} numbers at period {t}, and not {rows.size}",
+                        remedy="Return the pair (x, u).",
+                    )
+                self._iterates.y[0, rows] = point
+        except BaseException as error:
+            self._failure = error
+            return 1
+        return 0
+
+    def _start(self, initial: ArrayLike | None) -> Array:
+        given, size = self._initial if initial is None else initial, len(self.stages[0].cost.x)
+        start = np.asarray(np.nan if given is None else given, dtype=float)
+        if start.shape != (size,) or not np.isfinite(start).all():
+            raise InputError("there is no initial state", remedy=f"Give {size} finite numbers.")
+        return start
+
+    def solve(
+        self,
+        initial: ArrayLike | None = None,
+        *,
+        warm: bool | Solution = True,
+        eps_abs: float = 1e-3,
+        eps_rel: float = 1e-3,
+        max_iterations: int = 10_000,
+    ) -> Solution:
+        """Iterate until the rule (4.5) holds.
+
+        The start is where the last solve ended, or a given solution, or zero if `warm` is false.
+        """
+        self._initial = start = self._start(initial)
+        splitting, first = self._splitting, self._iterates is None
+        if self._iterates is None or not warm or not np.isfinite(self._iterates.q).all():
+            self._iterates = splitting.iterates(1)
+        iterates, tolerance = self._iterates, Tolerance(eps_abs, eps_rel, eps_abs, eps_rel)
+        if isinstance(warm, Solution):
+            iterates.y[0] = warm._rows
+            iterates.q[0] = warm._rows + warm._multipliers / splitting.rho
+        left, options = max(max_iterations, 1), (self.alpha, self._address)
+        done, outcome = 0, None
+        if self.rho is not None or not first:
+            most = left if self.rho is not None else min(PATIENCE, left)
+            outcome = splitting.solve(start[None], iterates, tolerance, most, 0, *options)
+            done = int(outcome.iterations[0])
+        if outcome is None or (not outcome.converged[0] and done == PATIENCE < left and not self.rho):
+            outcome = solve_adaptively(
+                splitting, self._steps, start, iterates, tolerance, left - done, *options
+            )
+            done += int(outcome.iterations[0])
+        if self._failure is not None:
+            failure, self._failure = self._failure, None
+            raise failure
+        primal, _, dual, _ = outcome.norms[0].tolist()
+        found = splitting.trajectory(), iterates.y[0].copy(), splitting.multipliers(iterates)
+        return Solution(self._status(outcome), done, primal, dual, self, *found)
+
+    def _status(self, outcome: Outcome) -> Status:
+        if self._splitting.factorisation.tilt > 1e-9:
+            return "unbounded"
+        if outcome.converged[0]:
+            return "solved" if self._convex else "heuristic"
+        return "iteration_limit" if np.isfinite(outcome.norms).all() else "numerical_error"
