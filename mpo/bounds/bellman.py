@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,9 +12,11 @@ from mpo.bounds import diagnosis
 from mpo.bounds.base import Bound, Table, by_period, method, require_independent
 from mpo.bounds.chain import ACCURACY, Chain, Dual, solve_dual, with_multipliers
 from mpo.bounds.moments import trajectory
+from mpo.errors import UnboundedError
 from mpo.model.matrix import Array
 from mpo.model.parameters import ByPeriod
 from mpo.model.problem import Problem
+from mpo.model.stage import Stage
 from mpo.solvers.plan import NoPlanError, SplitPlan
 from mpo.solvers.scales import Scales, measure
 
@@ -32,12 +35,13 @@ class Certificate:
 
 def _evaluate(
     problem: Problem,
+    stages: list[Stage],
     scales: Scales,
     multipliers: Array,
     before: Certificate | None,
     accuracy: float,
 ) -> Certificate:
-    stages = with_multipliers(problem.stages(), multipliers)
+    stages = with_multipliers(stages, multipliers)
     chain = Chain.of(stages, problem.infinite, before.chain.curvatures[-1] if before else None)
     warm = before.dual.warm if before else None
     dual = solve_dual(problem, chain, chain.plan(), problem.initial, scales, warm, accuracy)
@@ -45,37 +49,48 @@ def _evaluate(
 
 
 def _ascend(problem: Problem, scales: Scales, start: Array | None, accuracy: float) -> Certificate:
-    """Maximise over the multipliers. The value is concave in them, and every iterate is a bound."""
+    """Maximise over the multipliers. The value is concave in them, and every iterate is a bound.
+
+    Alone, a multiplier m gives a value like -g / (a + m) - b m. So the search is over the root of
+    a + m, in which the curvature is nearly constant. A limit that its multiplier restates is left
+    out of the plan meanwhile, unless nothing else would keep the plan bounded.
+    """
     from scipy.optimize import minimize
 
-    stages = problem.stages()
+    stages = searched = problem.stages()
     weights = problem.discount ** np.arange(len(stages))
     if problem.infinite:
         weights[-1] /= 1 - problem.discount
     limits = [(t, squares) for t, stage in enumerate(stages) for squares in stage.squares]
     weight = np.concatenate([np.full(len(squares.bounds), weights[t]) for t, squares in limits])
     bounds = np.concatenate([squares.bounds for _, squares in limits])
-    natural = scales.price * scales.size / bounds
-    found = [
-        _evaluate(problem, scales, 0.1 * natural if start is None else start, None, accuracy)
-    ] * 2
-    unit = natural / np.sqrt(np.maximum(weight, 1e-6))
     money = scales.price * scales.size
+    base = 0.1 * money / bounds
+    unit = np.sqrt(money / (bounds * np.maximum(weight, 1e-6)))
+    with suppress(UnboundedError):
+        if Chain.of(stages, problem.infinite).is_strict:
+            searched = [stage.smoothed() for stage in stages]
+    found: list[Certificate] = []  # the best, then the latest
 
     def negated(point: Array) -> tuple[float, Array]:
-        found[1] = latest = _evaluate(problem, scales, unit * point, found[1], accuracy / 30)
-        found[0] = max(found, key=lambda certificate: certificate.value)
+        root, before = np.sqrt(base) + unit * point, found[-1] if found else None
+        multipliers = np.maximum(root**2 - base, 0)
+        latest = _evaluate(problem, searched, scales, multipliers, before, accuracy / 3)
+        found[:] = max([*found, latest], key=lambda each: each.value), latest
         moments = list(trajectory(latest.chain, latest.dual.plan, problem.initial_covariance))
         excess = [
             squares.excess(moments[t].mean(squares.rows) ** 2 + moments[t].variance(squares.rows))
             for t, squares in limits
         ]
-        return -latest.value / money, -np.concatenate(excess) * weight * unit / money
+        return -latest.value / money, -np.concatenate(excess) * weight * 2 * root * unit / money
 
     options = {"maxfun": EVALUATIONS, "maxcor": 30, "ftol": accuracy / 1000, "gtol": 1e-7}
-    first = found[0].multipliers / unit
-    result = minimize(negated, first, jac=True, bounds=[(0, 1e9)] * len(unit), options=options)
-    return replace(found[0], converged=result.status != 1)
+    first = (np.sqrt(base + (base if start is None else start)) - np.sqrt(base)) / unit
+    result = minimize(negated, first, jac=True, bounds=[(0, 1e6)] * len(unit), options=options)
+    best = found[0]
+    if searched is not stages:
+        best = _evaluate(problem, stages, scales, best.multipliers, best, accuracy)
+    return replace(best, converged=result.status != 1)
 
 
 def certify(
@@ -94,7 +109,7 @@ def certify(
     try:
         if any(stage.squares for stage in stages):
             return _ascend(problem, scales, start, accuracy)
-        return _evaluate(problem, scales, np.zeros(0), None, accuracy)
+        return _evaluate(problem, stages, scales, np.zeros(0), None, accuracy)
     except NoPlanError as failure:
         raise diagnosis.explain(problem, scales, failure.status) from None
 

@@ -35,6 +35,7 @@ class Form:
         self._budgets: list[tuple[dict[Affine, tuple[Array, Array]], float]] = []
         self._equalities: list[Affine] = []
         self._squares: list[Squares] = []
+        self._squared: set[Affine] = set()
         self._terms: list[Term] = []
         self._opaque: list[Term] = []
         self._changes = 0
@@ -66,7 +67,7 @@ class Form:
         np.maximum(data[2], lower, out=data[2])
         np.minimum(data[3], upper, out=data[3])
         if squared:
-            self._square(rows, data)
+            self._squared.add(rows)
 
     def equal(self, rows: Affine) -> None:
         """rows = 0."""
@@ -99,7 +100,7 @@ class Form:
         """||rows|| <= radius."""
         self.piece(Kind.BALL, rows, [radius])
         if radius > 0:
-            self._squares.append(Squares(rows, np.array([radius**2])))
+            self._squares.append(Squares(rows, np.array([radius**2]), rows))
 
     def stage(self, link: Link) -> Stage:
         claims = self._claim_rows()
@@ -107,7 +108,7 @@ class Form:
         for rows, data in self._kinked.items():
             if (fixed := data[2] == data[3]).any():
                 equalities.append(rows.take(fixed).minus(data[2][fixed]))
-            if self._tighten:
+            if self._tighten or rows in self._squared:
                 self._square(rows, data)
         equality = Affine.stack(equalities) if equalities else None
         if equality is not None and self._equalities and not _always_solvable(equality):
@@ -148,7 +149,7 @@ class Form:
         lower, upper = data[2], data[3]
         if (both := np.isfinite(lower) & np.isfinite(upper) & (lower < upper)).any():
             centred = rows.take(both).minus((lower[both] + upper[both]) / 2)
-            self._squares.append(Squares(centred, ((upper[both] - lower[both]) / 2) ** 2))
+            self._squares.append(Squares(centred, ((upper[both] - lower[both]) / 2) ** 2, rows))
 
     def _claim_rows(self) -> list[tuple[list[tuple[Affine, Array, Array, Array]], float]]:
         """Put each budget on its view's own rows, or on a copy if another budget has them."""

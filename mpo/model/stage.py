@@ -93,6 +93,7 @@ class Squares:
 
     rows: Affine
     bounds: Array
+    source: Affine  # the rows of the piece whose limits these restate
 
     def penalty(self, multipliers: Array) -> Quadratic:
         weights = np.broadcast_to(multipliers, len(self.rows))
@@ -125,6 +126,20 @@ class Stage:
 
     def plus(self, cost: Quadratic) -> Stage:
         return replace(self, cost=self.cost + cost)
+
+    def smoothed(self) -> Stage:
+        """The stage without the pieces that say no more than its squares do."""
+
+        def restated(piece: Piece) -> bool:
+            if not any(squares.source is piece.rows for squares in self.squares):
+                return False
+            if piece.kind is Kind.BALL:
+                return True
+            lower, upper = piece.data[2:]
+            paired = (np.isfinite(lower) == np.isfinite(upper)) & (lower < upper)
+            return bool(paired.all()) and not (self.budgets or piece.data[:2].any())
+
+        return replace(self, pieces=tuple(each for each in self.pieces if not restated(each)))
 
     def after(self, state: Affine) -> Stage:
         """This stage with `state(x, v)` in the place of x."""

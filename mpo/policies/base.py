@@ -89,6 +89,10 @@ class Policy(Configurable):
         """Figures of its own for the report."""
         return {}
 
+    def columns(self) -> Mapping[str, float]:
+        """Figures that it promises, which the objective finds as columns of the per-path table."""
+        return {}
+
     def tables(self) -> Mapping[str, Table]:
         """Tables of its own for the run folder."""
         return {}

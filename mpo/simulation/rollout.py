@@ -79,7 +79,7 @@ class _Ledger:
             self.kept[f"trajectory/{view}"].append(getattr(step, view)[: self.whole].copy())
         return total
 
-    def close(self) -> Block:
+    def close(self, returns: Array) -> Block:
         series = dict(self.series)
         series["cumulative_cash"] = self.series["cash"].cumsum(axis=0)
         series["cumulative_cost"] = series["cost"].cumsum(axis=0)
@@ -89,6 +89,7 @@ class _Ledger:
         for name in ("max_violation", "infeasible_periods", "idle_periods"):
             path[name] = self.path[name]
         by_path = {name: values.T for name, values in series.items()}
+        by_path["returns"] = returns.swapaxes(0, 1)
         path |= {**self.path, **self.problem.objective.record(self.problem, by_path)}
         block = {f"path/{name}": values for name, values in path.items()}
         block |= {f"sum/{name}": values for name, values in self.sums.items()}
@@ -133,7 +134,8 @@ class Rollout:
                 control += surprise
                 if problem.infinite:
                     self._tail(ledger, step, holdings, cost - surprise, last=t == periods - 1)
-        block = ledger.close()
+        block = ledger.close(returns)
+        block |= {f"path/{k}": np.full(stop - start, v) for k, v in policy.columns().items()}
         block["path/adjusted_cost"] = block["path/cost"] - control
         block |= {f"sum/tally_{name}": np.array(count) for name, count in policy.tally.items()}
         return block | {"sum/seconds": np.array(clock() - began)}
