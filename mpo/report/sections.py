@@ -1,0 +1,127 @@
+"""What the page says of one run, section by section."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from mpo.report import bands, charts, costs, fans, tables, text
+from mpo.report.canvas import Chart
+from mpo.report.findings import Findings
+from mpo.report.tables import Table
+
+MOST_CHANCES = 2  # among the headline figures
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    lead: str = ""
+    charts: Sequence[Chart] = ()
+    tables: Sequence[Table] = ()
+    folded: Sequence[Table] = ()  # closed until the reader opens them
+    dense: bool = False  # three plots to a row
+
+
+@dataclass(frozen=True)
+class Tile:
+    label: str
+    value: str
+    remark: str = ""
+
+
+def subtitle(found: Findings) -> str:
+    problem = found.problem
+    parts = [text.count(len(problem["assets"]), "asset" if found.is_portfolio else "state")]
+    if not found.is_portfolio:
+        parts.append(text.count(len(problem["inputs"]), "input"))
+    if "horizon" in problem:
+        endless = problem["infinite"]
+        parts.append("infinite horizon" if endless else text.count(problem["horizon"], "period"))
+    if problem.get("discount", 1) < 1:
+        parts.append(f"discount factor {problem['discount']:.6g}")
+    if found.leader:
+        parts.append(text.count(found.policies[found.leader]["paths"], "simulated path"))
+    return " · ".join(parts)
+
+
+def tiles(found: Findings) -> Iterator[Tile]:
+    """The figures that the verdict rests on."""
+    measure, leader = found.measure["name"], found.leader
+    if found.bound and found.comparable and not found.bound.get("caveat"):
+        yield Tile(f"Bound on {measure}", found.result(found.bound), f"by {found.bound_name}")
+    if leader:
+        entry, gap = found.policies[leader], found.gap(leader)
+        yield Tile(f"Expected {measure}", found.result(entry), f"under {leader}")
+        if found.is_optimal(leader):
+            yield Tile("Gap", "None", f"{leader} is optimal")
+        elif gap and gap["interval"] and not found.bounds[gap["method"]].get("caveat"):
+            share = found.share(gap["gap"])
+            remark = "" if share is None else f"{text.percent(share)} of the bound"
+            yield Tile("Gap", found.amount(gap["gap"], gap["stderr"], fine=True), remark)
+        chances = [key for key in entry["statistics"] if key.startswith("chance_")]
+        for key in chances[:MOST_CHANCES]:
+            yield Tile(text.words(key), tables.statistic(entry, key), f"under {leader}")
+    elif found.backtests:
+        name, entry = next(iter(found.backtests.items()))
+        benchmark = found.run.manifest["benchmark"]
+        for label in ("Return a year", "Sharpe ratio", "Largest drawdown"):
+            cell = tables.PERFORMANCE[label]
+            yield Tile(f"{label}, {name}", cell(entry), f"{benchmark['name']}: {cell(benchmark)}")
+
+
+def _of_leader(found: Findings, policy: str) -> Iterator[Section]:
+    yield Section(
+        f"{policy} through time", fans.HOW_TO_READ, list(fans.totals(found, policy)), dense=True
+    )
+    assets = len(found.problem["assets"])
+    some = f" These are the {fans.MOST_PLOTS} largest of {assets:,}." * (assets > fans.MOST_PLOTS)
+    title, lead = (
+        ("Positions", "After each period's trade, all on one scale.")
+        if found.is_portfolio
+        else ("States", "The next state that each period's input leads to, before the noise.")
+    )
+    plots = list(fans.positions(found, policy))
+    yield Section(f"{title} under {policy}", lead + some, plots, dense=True)
+    if not found.is_portfolio:
+        inputs = len(found.problem["inputs"])
+        some = f" These are the first {fans.MOST_PLOTS} of {inputs:,} inputs."
+        lead = "On the first few paths." + some * (inputs > fans.MOST_PLOTS)
+        yield Section(f"Inputs under {policy}", lead, list(fans.inputs(found, policy)), dense=True)
+        return
+    yield Section(
+        "When not to trade",
+        "The share of periods in which each asset is left alone. Costs make a band of holdings "
+        "within which a trade is not worth its price.",
+        tables=[bands.no_trade(found, policy)],
+        folded=[bands.no_trade(found, name) for name in found.policies if name != policy],
+    )
+
+
+def _filled(*described: Table) -> list[Table]:
+    return [table for table in described if table.rows]
+
+
+def sections(found: Findings) -> list[Section]:
+    everything = [
+        Section(
+            "Bounds and policies" if found.policies and found.bounds else "Results",
+            charts=[*charts.intervals(found), *charts.histograms(found)],
+            tables=_filled(tables.policies(found), tables.statistics(found), tables.bounds(found)),
+            folded=_filled(tables.differences(found)),
+        ),
+        Section(
+            "Costs and limits",
+            charts=list(charts.cost_bars(found)) if found.policies else [],
+            tables=_filled(costs.breakdown(found), costs.limits(found)),
+        ),
+        *(_of_leader(found, found.leader) if found.leader else ()),
+        Section(
+            "On history",
+            "At each date the policy is planned again from past prices only, and pays real costs.",
+            list(charts.backtest_curves(found)),
+            _filled(tables.backtests(found)),
+        ),
+        Section("Computation", tables=_filled(tables.solvers(found))),
+    ]
+    return [section for section in everything if section.charts or section.tables]

@@ -1,0 +1,108 @@
+"""Runs in the terminal: the verdict, then the tables."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+
+import rich.table
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.text import Text
+
+from mpo.report import cautions, comparison, costs, tables
+from mpo.report.findings import Findings
+from mpo.report.tables import Table
+from mpo.report.text import printable
+from mpo.report.verdict import remarks, sentences
+from mpo.store.run import Run
+
+TABLES = (
+    tables.bounds,
+    tables.policies,
+    tables.statistics,
+    tables.differences,
+    costs.breakdown,
+    costs.limits,
+    tables.solvers,
+    tables.backtests,
+)
+GUTTER = 2
+NARROWEST_PROSE = 22  # columns; longer text wraps before a table is split
+
+
+def show(runs: list[Run]) -> None:
+    """One run in full; several as their verdicts, and tables with a column for each."""
+    console, everyone = Console(highlight=False), [Findings(run) for run in runs]
+    single = len(runs) == 1
+    prefixes = [""] if single else [f"{label}: " for label in comparison.labels(everyone)]
+    for prefix, found in zip(prefixes, everyone, strict=True):
+        headline, *rest = sentences(found)
+        _say(console, prefix + headline, "bold")
+        _say(console, " ".join(rest))
+        console.print()
+    if single:
+        described = [describe(everyone[0]) for describe in TABLES]
+    else:
+        described = [comparison.results(everyone), comparison.settings(everyone)]
+    for table in described:
+        if table.rows:
+            _print(console, table)
+    for prefix, found in zip(prefixes, everyone, strict=True):
+        for remark in remarks(found):
+            _say(console, f"Note: {prefix}{remark}")
+        for warning in found.run.manifest.get("warnings", []):
+            print(printable(f"Warning: {prefix}{warning}"), file=sys.stderr)
+    for scope in dict.fromkeys(map(cautions.scope, everyone)):
+        _say(console, scope or "")
+
+
+def _say(console: Console, words: str, style: str = "") -> None:
+    if words:
+        console.print(Text(printable(words), style))
+
+
+def _print(console: Console, table: Table) -> None:
+    header, *rows = ([printable(cell) for cell in row] for row in (table.header, *table.rows))
+    widths = []
+    for column, label in enumerate(header):
+        cells = max(cell_len(row[column]) for row in rows)
+        word = min(max(map(cell_len, label.split()), default=0), NARROWEST_PROSE)
+        widths.append(max(min(cells, NARROWEST_PROSE) if table.is_prose(column) else cells, word))
+    _say(console, table.title, "bold")
+    for columns in _parts(widths, console.width):
+        spare = console.width - sum(widths[column] + GUTTER for column in columns) + GUTTER
+        grid = rich.table.Table(
+            box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1), pad_edge=False
+        )
+        grid.width = console.width - spare if spare < 0 else None
+        for column in columns:
+            wanted = max(cell_len(row[column]) for row in (header, *rows))
+            extra = max(min(wanted - widths[column], spare), 0)
+            spare -= extra
+            grid.add_column(
+                Text(header[column]),
+                justify="left" if table.is_prose(column) else "right",
+                overflow="fold",
+                width=widths[column] + extra,
+            )
+        for number, row in enumerate(rows):
+            style = "bold" if number == table.strong else None
+            grid.add_row(*(Text(row[column]) for column in columns), style=style)
+        if columns[1] > 1:
+            console.print()
+        console.print(grid, crop=False)
+    _say(console, table.note, "dim")
+    console.print()
+
+
+def _parts(widths: list[int], room: int) -> Iterator[list[int]]:
+    """The columns in groups that fit, each led by the first, so that no number is ever cut."""
+    group = [0, 1]
+    for column in range(2, len(widths)):
+        if sum(widths[each] + GUTTER for each in group) + widths[column] > room:
+            yield group
+            group = [0]
+        group.append(column)
+    yield group
