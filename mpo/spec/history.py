@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from annotated_types import Ge
 
 from mpo.data.estimate import Estimation, fit, period_returns, select
 from mpo.data.forecasts import read_forecasts
@@ -15,6 +16,7 @@ from mpo.data.prices import PriceTable, read_prices
 from mpo.errors import InputError
 from mpo.model.matrix import Array
 from mpo.model.parameters import Configurable, ParameterError, constant
+from mpo.model.returns.autoregressive import Autoregressive
 from mpo.model.returns.base import ReturnModel
 from mpo.model.returns.bootstrap import Bootstrap
 from mpo.model.returns.lognormal import Lognormal
@@ -64,6 +66,38 @@ class FitBootstrap(Fitter):
             )
         mean = np.where(np.isnan(forecast), fit(net, estimation).mean, forecast)
         return Bootstrap(gross=1 + net - net.mean(axis=0) + mean)
+
+
+class FitAutoregressive(Fitter):
+    """Least squares on the deviations from the mean, with `order` lags of every asset."""
+
+    key = "autoregressive"
+    order: Annotated[int, Ge(1)] = 1
+
+    def fit(self, net: Array, estimation: Estimation, forecast: Array) -> ReturnModel:
+        (dates, size), order = net.shape, self.order
+        if np.isnan(net).any() or estimation.covariance == "factor":
+            raise ParameterError(
+                "an autoregression needs whole dates, and has a full covariance",
+                "Leave out `missing: pairwise` and `covariance: factor`.",
+            )
+        if dates < (needed := order + 2 * (order * size + 1)):
+            raise ParameterError(
+                f"an autoregression of order {order} needs {needed:,} periods of returns, "
+                f"and there are {dates:,}",
+                "Lower `order`, or use a longer history or fewer assets.",
+            )
+        centred = net - net.mean(axis=0)
+        past = np.hstack([centred[order - lag : -lag] for lag in range(1, order + 1)])
+        slopes = np.linalg.lstsq(past, centred[order:])[0]
+        noise = fit(centred[order:] - past @ slopes, estimation).covariance
+        assert noise is not None
+        return Autoregressive(
+            mean=constant(np.where(np.isnan(forecast), fit(net, estimation).mean, forecast)),
+            covariance=constant(noise * (len(past) - 1) / (len(past) - 1 - order * size)),
+            matrices=constant(slopes.reshape(order, size, size).swapaxes(1, 2)),
+            recent=constant(net[::-1][:order]),
+        )
 
 
 @dataclass(frozen=True, eq=False)

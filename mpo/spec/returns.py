@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from mpo.model.parameters import Schedule, Shape
+from mpo.model.returns.autoregressive import Autoregressive
 from mpo.model.returns.base import ReturnModel
 from mpo.model.returns.mixture import Mixture
 from mpo.model.returns.riskless import WithRiskless
@@ -94,7 +95,10 @@ def simulated_section(believed: Node, simulated: Node) -> Node:
     model = own["model"].text if "model" in own else None
     same = model is None or ("model" in base and model == base["model"].text)
     wraps = model == Mixture.key and set(own) <= {"model", *keys(Mixture)}
-    refits = model in FITTED and "prices" not in own
+    fitted = model in FITTED or (model == Autoregressive.key and "mean" not in own)
+    refits = fitted and "prices" not in own
+    if not same:
+        base = {key: node for key, node in base.items() if key != "order"}
     inherited = (
         base if same or wraps or refits else {key: base[key] for key in base if key == "riskless"}
     )

@@ -1,0 +1,151 @@
+"""The programs (4.2), (4.3) and (4.4) of Calafiore (2009), for the mean_variance objective."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mpo.errors import InfeasibleError, InputError
+from mpo.model.lazy import cp
+from mpo.model.objectives.expectation import trading_rates
+from mpo.model.objectives.mean_variance import MeanVariance
+from mpo.model.problem import Problem
+from mpo.model.term import Step
+from mpo.solvers.plan import NoPlanError
+from mpo.solvers.recourse.moments import ClosedForm, Explicit, Moments, variance_periods
+from mpo.solvers.recourse.reweighting import Reweighting
+from mpo.solvers.recourse.rule import CostForm, Rule, expected_gains, minimise, trading_cost
+from mpo.solvers.recourse.sampled import Sampled
+
+CONIC_UP_TO = 6_000  # entries of the reaction matrices; larger rules are found by reweighting
+BUDGET_UP_TO = 60_000  # a cost budget has only the conic form
+
+
+class Program:
+    def __init__(
+        self, problem: Problem, objective: MeanVariance, moments: Moments, form: CostForm
+    ) -> None:
+        self.problem, self.objective, self.moments = problem, objective, moments
+        self.unit, (buy, sell) = problem.initial.sum(), trading_rates(problem)
+        periods = range(problem.horizon)
+        self.cost = sum(
+            trading_cost(buy[t], sell[t], moments.trades[t], moments.swings.get(t), form)
+            for t in periods
+        )
+        vectors = moments.holdings, moments.trades, moments.post_trade
+        steps = [
+            Step(t, vectors[0][t], vectors[1][t], vectors[2][t], problem.returns, self.unit)
+            for t in periods
+        ]
+        self.wealth = cp.sum(moments.holdings, axis=1)
+        self.floors = objective.floors(problem, moments.index_means) / self.unit
+        self.limits: dict[str, list[Any]] = {
+            name: [each for step in steps for each in limit.constraints(step)]
+            for name, limit in problem.limits.items()
+        }
+        if objective.cost_budget is not None:
+            self.limits["cost_budget"] = [self.cost <= objective.cost_budget]
+
+    def _constraints(self, names: list[str], targets_before: int) -> list[Any]:
+        bound = np.flatnonzero(np.isfinite(self.floors[:targets_before]))
+        targets = [self.wealth[k] >= self.floors[k] for k in bound]
+        return self.moments.constraints + targets + [c for n in names for c in self.limits[n]]
+
+    def solve(self) -> Rule:
+        objective, moments, unit = self.objective, self.moments, self.unit
+        total = moments.risk - objective.return_weight * self.wealth[-1]
+        if objective.trading_weight:
+            total += objective.trading_weight * self.cost
+        try:
+            converged = minimise(total, self._constraints(list(self.limits), len(self.floors)))
+        except NoPlanError as failure:
+            raise (
+                self._conflict() or failure if failure.status == "infeasible" else failure
+            ) from None
+        figures = {"risk": moments.risk, "trading_cost": self.cost, "final_wealth": self.wealth[-1]}
+        return Rule(
+            unit * moments.trades.value,
+            unit * moments.post_trade.value,
+            moments.reactions(),
+            unit * float(total.value),
+            {name: unit * float(part.value) for name, part in figures.items()},
+            moments.solver,
+            converged,
+        )
+
+    def _feasible(self, names: list[str]) -> bool:
+        try:
+            minimise(0, self._constraints(names, 0))
+        except NoPlanError:
+            return False
+        return True
+
+    def _conflict(self) -> InfeasibleError | None:
+        """A smallest set of limits that conflict, or else the first target that is too high."""
+        names = list(self.limits)
+        if not self._feasible(names):
+            for name in list(names):
+                if not self._feasible(rest := [other for other in names if other != name]):
+                    names = rest
+            return InfeasibleError(
+                f"the problem is infeasible: no plan meets {' and '.join(names)}",
+                key="constraints",
+                remedy="Loosen or remove one.",
+            )
+        tracking = self.objective.benchmark is not None
+        for k in np.flatnonzero(np.isfinite(self.floors)):
+            capped = [*self._constraints(names, k), (best := cp.Variable()) <= self.wealth[k]]
+            minimise(-best, [*capped, best <= self.floors[k] + 1])
+            if best.value < self.floors[k]:
+                base = self.moments.index_means[k] / self.unit if tracking else 1.0
+                return InfeasibleError(
+                    f"the problem is infeasible: the target at period {k} is a mean "
+                    f"{'excess ' * tracking}return of {self.floors[k] - base:.2%}, and the most "
+                    f"that {' and '.join(names)} allow is {best.value - base:.2%}",
+                    key="objective",
+                    remedy="Lower the target, or use `return_weight` in its place.",
+                )
+        return None
+
+
+def _by_reweighting(problem: Problem, objective: MeanVariance, memory: int) -> Rule:
+    Program(
+        problem, objective, ClosedForm(problem, objective, 0), "lower"
+    ).solve()  # or say why not
+    index = objective.index_holdings(problem)
+    nominal, periods = (
+        objective.nominal(problem, index.sum(axis=1)),
+        variance_periods(problem, objective),
+    )
+    rule = Reweighting(nominal, periods, memory, index).solve("upper")
+    final = float(rule.post_trade[-1] @ expected_gains(problem)[-1])
+    cost = rule.value - rule.figures["risk"] + objective.return_weight * final
+    figures = {"trading_cost": cost / objective.trading_weight, "final_wealth": final}
+    return replace(rule, figures={**rule.figures, **figures})
+
+
+def solve(problem: Problem, memory: int, form: CostForm) -> Rule:
+    objective = problem.objective
+    assert isinstance(objective, MeanVariance)
+    entries = len(problem.assets) ** 2 * sum(min(t, memory) for t in range(problem.horizon))
+    budgeted = objective.cost_budget is not None
+    charged = np.any(trading_rates(problem)) and (budgeted or objective.trading_weight)
+    moments: Moments
+    if not problem.returns.independent:
+        moments = Sampled(problem, objective, memory)
+    elif form == "lower" or not memory or not np.any(trading_rates(problem)):
+        moments = ClosedForm(problem, objective, memory)
+    elif entries > CONIC_UP_TO and charged and not budgeted:
+        return _by_reweighting(problem, objective, memory)
+    elif entries > BUDGET_UP_TO:
+        raise InputError(
+            f"the rule has {entries:,} coefficients, and without a weight on costs alone "
+            f"the limit is {BUDGET_UP_TO:,}",
+            key="objective",
+            remedy="Use a positive `cost_weight` and no `cost_budget`, or a shorter memory.",
+        )
+    else:
+        moments = Explicit(problem, objective, memory)
+    return Program(problem, objective, moments, form).solve()
