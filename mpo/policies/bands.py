@@ -1,4 +1,4 @@
-"""No-trade bands (Boyd et al. 2014, appendix E), found by probing a policy."""
+"""No-trade bands (Boyd et al. 2014, appendix E), found by probing a policy or from its cone."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from mpo.model.matrix import Array
 from mpo.policies.base import Policy
+from mpo.policies.control_lyapunov import ControlLyapunov
 from mpo.policies.planning import PlanningPolicy
 
 WIDENINGS, BISECTIONS = 5, 15
@@ -15,9 +16,12 @@ MOST_WORK = 2e8  # assets cubed times stages
 def no_trade_bands(policy: Policy, period: int, holdings: Array) -> tuple[Array, Array] | None:
     """For each asset, the holdings below which it is bought and above which it is sold.
 
-    The other assets stay as they are. None where the policy does not suit probing, or it would take long.
+    The other assets stay as they are. None where the policy has no bands, or they would take long.
     """
     problem, size = policy.problem, len(holdings)
+    if isinstance(policy, ControlLyapunov) and size**3 <= MOST_WORK / 30:
+        cone = policy.cone(period)
+        return cone.bands(holdings) if cone else None
     if not isinstance(policy, PlanningPolicy) or problem.objective.system != "portfolio":
         return None
     stages = policy.stages_from(min(period, problem.horizon))

@@ -51,6 +51,8 @@ class _Ledger:
                 if cost.is_cash:
                     self.series["cash"][t] += value
         self.series["cost"][t] = total
+        for name, value in self.problem.objective.series(self.problem, step).items():
+            self.series[name][t] = value
         ones = np.ones(step.post_trade.shape[1])
         gross, net = np.abs(step.post_trade) @ ones, step.post_trade @ ones
         self.series["wealth"][t] = step.holdings @ ones

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from mpo.model.matrix import Array
 from mpo.model.parameters import Configurable
-from mpo.model.term import Term
+from mpo.model.term import Step, Term
 
 if TYPE_CHECKING:
     from mpo.model.problem import Problem
@@ -50,6 +50,14 @@ class Objective(Configurable):
     def closing_trade(self, problem: Problem, holdings: Array) -> Array | None:
         """The trade at t = T, where the objective leaves no choice."""
         return None
+
+    def inflow(self, problem: Problem, step: Step) -> Array | float:
+        """What a trade adds to the portfolio's value, where the objective fixes that."""
+        return 0.0
+
+    def series(self, problem: Problem, step: Step) -> Columns:
+        """More series to follow along the paths: their values in one period."""
+        return {}
 
     def record(self, problem: Problem, series: Columns) -> Columns:
         """More columns for the per-path table, from series of shape (paths, T + 1)."""

@@ -1,0 +1,153 @@
+"""One self-financing trade by the active-set kernel, where the limits are piecewise linear."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpo.model.algebra import Affine
+from mpo.model.form import Form, Values
+from mpo.model.matrix import Array, Matrix
+from mpo.model.objectives.target_wealth import financing
+from mpo.model.problem import Problem
+from mpo.model.stage import Kind
+from mpo.model.term import Limit, Term
+from mpo.solvers.kernels.active_set import (
+    INFEASIBLE,
+    SOLVED,
+    STALLED,
+    Limits,
+    Paths,
+    Work,
+    best_trades,
+)
+
+MOST_ASSETS = 600  # beyond this, an interior-point method on the factors is quicker
+NEWTON_STEPS = 60
+
+
+class _Rows(Form):
+    """Collects the fast forms of limits as the kernel's boxes and rows."""
+
+    def __init__(self, problem: Problem, period: int) -> None:
+        covariance = problem.returns.covariance_at(period)
+        super().__init__(period, problem.dynamics.views(period), covariance, False)
+        self.size, self.fits = len(problem.assets), True
+        self.boxes = np.tile([[-np.inf], [np.inf]], (2, 1, self.size))  # on u, and on z
+        self.rows: list[tuple[Array, float, bool]] = []
+
+    def _view(self, rows: Affine) -> int:
+        self.fits &= rows is self.trades or rows is self.post_trade
+        return int(rows is self.post_trade)
+
+    def row(self, slopes: Array, bound: float, equal: bool) -> None:
+        largest = np.abs(slopes).max() if self.rows and slopes.any() else 1.0
+        self.rows.append((slopes / largest, bound / largest, equal))
+
+    def box(self, rows: Affine, lower: Values, upper: Values, squared: bool = False) -> None:
+        box = self.boxes[self._view(rows)]
+        box[0], box[1] = np.maximum(box[0], lower), np.minimum(box[1], upper)
+
+    def equal(self, rows: Affine) -> None:
+        self.linear(rows, 0.0, 0.0)
+
+    def linear(self, rows: Affine, lower: Values, upper: Values) -> None:
+        on_trades, total = -rows.x.array(), rows.x.array() + rows.v.array()
+        slopes = np.stack([on_trades, -on_trades, total, -total], axis=1)
+        for each, low, high in zip(slopes, lower - rows.offset, upper - rows.offset, strict=True):
+            if np.isfinite(high):
+                self.row(each, high, low == high)
+            if np.isfinite(low) and low != high:
+                self.row(-each, -low, False)
+
+    def budget(self, bound: Values, *parts: tuple[Affine, Values, Values]) -> None:
+        slopes = np.zeros((4, self.size))
+        for rows, plus, minus in parts:
+            slopes[2 * self._view(rows)] += plus
+            slopes[2 * self._view(rows) + 1] += minus
+        self.row(slopes, float(bound), False)
+
+    def piece(self, kind: Kind, rows: Affine, data: Array | list[Values]) -> None:
+        self.fits = False
+
+    def opaque(self, term: Term) -> None:
+        self.fits = False
+
+
+@dataclass(frozen=True, eq=False)
+class Polyhedral:
+    limits: Limits
+    boxes: Array  # lower and upper, on the trade and on the post-trade holdings
+    impact: Array  # the price of u² in the budget
+
+    @staticmethod
+    def of(problem: Problem, period: int) -> Polyhedral | None:
+        """None where a fee or a limit has another form, or there are too many assets."""
+        size = len(problem.assets)
+        rates = financing(problem).rates(period, size)
+        if rates is None or size > MOST_ASSETS:
+            return None
+        form, (buy, sell, short, impact) = _Rows(problem, period), rates
+        form.row(np.array([1 + buy, sell - 1, np.zeros(size), short]), 0.0, True)
+        for term in problem.listed.values():
+            if isinstance(term, Limit):
+                term.form(form)
+        slopes, bounds, equal = map(np.array, zip(*form.rows, strict=True))
+        kinked = (slopes[:, ::2] + slopes[:, 1::2]).any(axis=0)
+        limits = Limits(slopes, bounds, equal, kinked)
+        return Polyhedral(limits, form.boxes, impact) if form.fits else None
+
+    def solve(
+        self, hessian: Matrix, pull: Array, holdings: Array, cash: Array, frozen: Array | None
+    ) -> tuple[Array, Array]:
+        """The trades that minimise z'Hz - 2 pull'z and cost `cash`, and each path's status."""
+        (sell, buy), (floor, cap) = self.boxes
+        least, most = holdings + sell, holdings + buy
+        if frozen is not None:
+            least, most = np.where(frozen, holdings, least), np.where(frozen, holdings, most)
+        # Where the two boxes do not meet, the one on the trade is kept.
+        lower, upper = (np.minimum(np.maximum(side, least), most) for side in (floor, cap))
+        none = np.zeros_like(holdings)
+        paths = Paths(holdings, pull, lower, upper, none, none, cash)
+        trades, prices, status = self._run(hessian, paths)
+        if self.impact.any():
+            self._pay_impact(hessian, paths, trades, prices, status)
+        if np.isfinite(self.boxes[0]).any() or frozen is not None:
+            status[((lower > cap) | (upper < floor)).any(axis=1) & (status == SOLVED)] = INFEASIBLE
+        return trades, status
+
+    def _run(self, hessian: Matrix, paths: Paths) -> tuple[Array, Array, Array]:
+        count, size = paths.holdings.shape
+        paths = Paths(*(np.require(part, float, ["C", "W"]) for part in paths))
+        post_trade, prices, status = np.empty((count, size)), np.empty(count), np.empty(count, int)
+        work, dense = Work.sized(size, len(self.limits.bounds)), hessian.array()
+        best_trades(
+            np.ascontiguousarray(dense), self.limits, paths, work, post_trade, prices, status
+        )
+        return post_trade - paths.holdings, prices, status
+
+    def _pay_impact(
+        self, hessian: Matrix, paths: Paths, trades: Array, prices: Array, status: Array
+    ) -> None:
+        """Newton's method on the quadratic fee, in place, from the trades that ignore it.
+
+        Where money is worth nothing at the margin, the fee is paid but does not steer the trade.
+        """
+        left = np.arange(len(trades))
+        for _ in range(NEWTON_STEPS):
+            given, old = Paths(*(part[left] for part in paths)), trades[left]
+            price = np.maximum(prices[left, None], 0)
+            extra, tilt = 2 * price * self.impact, 2 * (price > 0) * self.impact * old
+            given = given._replace(
+                pull=given.pull + extra * (given.holdings + old),
+                extra=extra,
+                tilt=tilt,
+                cash=given.cash + ((tilt - self.impact * old) * old).sum(axis=1),
+            )
+            trades[left], prices[left], status[left] = self._run(hessian, given)
+            size = (np.abs(given.holdings) + np.abs(old)).sum(axis=1)
+            left = left[np.abs(trades[left] - old).max(axis=1) > 1e-10 * size]
+            if not len(left):
+                return
+        status[left] = STALLED

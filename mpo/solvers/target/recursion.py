@@ -1,0 +1,177 @@
+"""Dynamic programming for a target wealth without fees or limits (Skaf and Boyd 2009, section 3)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpo import ceilings
+from mpo.errors import InputError
+from mpo.model.algebra import Value
+from mpo.model.dynamics import Portfolio
+from mpo.model.matrix import Array, Matrix
+from mpo.model.objectives.target_wealth import objective_of
+from mpo.model.problem import Problem
+from mpo.solvers.target.linear import solve_definite
+
+DENSE_VALUES = 200  # the most assets for which a function of wealth is written out as a matrix
+DENSE_BYTES = 2e9
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """What a trade should minimise: z'(curvature)z - 2 pull'z + penalty ||u||²."""
+
+    curvature: Matrix
+    pull: Array
+    penalty: float = 0.0
+
+    def __call__(self, holdings: Array, trades: Array) -> Array:
+        """Its change from not trading, for each path."""
+        slope = self.curvature.apply(2 * holdings + trades) - 2 * self.pull
+        return np.einsum("pi,pi->p", slope + self.penalty * trades, trades)
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """The best trade without frictions: z = base + fund 1'x + (inertia)x."""
+
+    outlook: Outlook
+    base: Array
+    fund: Array
+    inertia: Matrix
+
+    def trades(self, holdings: Array) -> Array:
+        invested = self.base + self.fund * holdings.sum(axis=-1, keepdims=True)
+        return invested + self.inertia.apply(holdings) - holdings
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    optimum: float
+    rules: list[Rule]  # at t = 0..T-1
+    values: list[Value] | None  # V_0..V_T, unless they would be large
+    targets: Array | None  # the wealth at which V_t is least, where it depends on wealth alone
+
+
+def wealth_error(size: int, weight: float, level: float, rest: float = 0.0) -> Value:
+    """weight (1'x - level)² + rest."""
+    linear = np.full(size, -2 * weight * level)
+    return Value(np.full((size, size), weight), linear, weight * level**2 + rest)
+
+
+def require_dense(task: str, size: int, matrices: int, remedy: str) -> None:
+    ceilings.require_memory(8.0 * size**2 * matrices, task, remedy, DENSE_BYTES)
+
+
+def solve(problem: Problem) -> Solution:
+    penalised = any(map(objective_of(problem).penalty, range(problem.horizon)))
+    try:
+        return _by_holdings(problem) if penalised else _by_wealth(problem)
+    except np.linalg.LinAlgError:
+        raise InputError(
+            "some mix of the assets is certain to be worth nothing a period later, so the second "
+            "moment of the returns is singular",
+            key="returns",
+            remedy="Keep one riskless asset at most and no asset that others replicate, or "
+            "shrink the covariance.",
+        ) from None
+
+
+@dataclass(frozen=True, eq=False)
+class _Market:
+    """One period's returns r, dividends included, with mean m and second moment P."""
+
+    mean: Array
+    second: Matrix
+    hedge: Array  # P⁻¹m: the holdings whose next value is nearest to one dollar
+    miss: float  # 1 - m'P⁻¹m, the mean-square error of that
+    fund: Array  # P⁻¹1 / 1'P⁻¹1
+    decay: float  # 1 / 1'P⁻¹1
+
+    @staticmethod
+    def at(problem: Problem, period: int) -> _Market:
+        mean, covariance = problem.returns.mean_at(period), problem.returns.covariance_at(period)
+        assert isinstance(problem.dynamics, Portfolio)
+        if problem.dynamics.dividend_yield is not None:
+            mean = mean + problem.dynamics.dividend_yield[period]
+        second = covariance + Matrix(covariance.shape, factor=mean[None])
+        hedge, fund = solve_definite(second, np.array([mean, np.ones(len(mean))]))
+        if (riskless := covariance.diag() == 0).any():
+            hedge, miss = riskless / mean, 0.0
+        else:  # as a sum of squares, which does not cancel
+            miss = float((1 - mean @ hedge) ** 2 + covariance.form(hedge))
+        return _Market(mean, second, hedge, miss, fund / fund.sum(), 1 / fund.sum())
+
+
+def _by_wealth(problem: Problem) -> Solution:
+    """V_t(x) = a_t (1'x - target_t)² + b_t. No n × n array is formed for a factor model."""
+    objective, size, horizon = objective_of(problem), len(problem.assets), problem.horizon
+    weights, levels = objective.goals(horizon)
+    distinct = min(max(problem.returns.periods(), problem.dynamics.periods()), horizon)
+    markets = [_Market.at(problem, t) for t in range(distinct)]
+    a, targets, b, rules = weights.copy(), levels.copy(), np.zeros(horizon + 1), []
+    for t in reversed(range(horizon)):
+        market, ahead = markets[min(t, distinct - 1)], targets[t + 1]
+        a[t], b[t] = a[t + 1] * market.decay, b[t + 1] + a[t + 1] * ahead**2 * market.miss
+        targets[t] = ahead * market.hedge.sum() - objective.deposit(t)
+        outlook = Outlook(market.second, ahead * market.mean)
+        base = ahead * market.hedge - targets[t] * market.fund
+        rules.append(Rule(outlook, base, market.fund, Matrix((size, size))))
+        if weights[t]:
+            share, apart = weights[t] / (weights[t] + a[t]), levels[t] - targets[t]
+            b[t] += share * a[t] * apart**2
+            a[t], targets[t] = a[t] + weights[t], targets[t] + share * apart
+    spread = 0.0 if problem.initial_covariance is None else problem.initial_covariance.sum()
+    optimum = a[0] * ((problem.initial.sum() - targets[0]) ** 2 + spread) + b[0]
+    values = None
+    if size <= DENSE_VALUES:
+        values = [wealth_error(size, *each) for each in zip(a, targets, b, strict=True)]
+    return Solution(float(optimum), rules[::-1], values, targets)
+
+
+def _by_holdings(problem: Problem) -> Solution:
+    """With a trade penalty, V_t is a full quadratic in the holdings."""
+    objective, size, horizon = objective_of(problem), len(problem.assets), problem.horizon
+    require_dense("`trade_penalty`", size, 3 * horizon + 10, "Remove it, or use fewer assets.")
+    weights, levels = objective.goals(horizon)
+    identity, values, rules = np.eye(size), [wealth_error(size, 1.0, objective.target)], []
+    for t in reversed(range(horizon)):
+        ahead, penalty = problem.link(t).expected(values[-1]), objective.penalty(t)
+        curvature, pull = ahead.vv.array(), -ahead.v / 2
+        inverse = solve_definite(Matrix.of(curvature + penalty * identity), identity)
+        fund = inverse.sum(axis=0) / inverse.sum()
+        neutral = inverse - np.outer(fund, inverse.sum(axis=0))
+        base = neutral @ pull + fund * objective.deposit(t)
+        outlook = Outlook(Matrix.of(curvature), pull, penalty)
+        rules.append(Rule(outlook, base, fund, Matrix.of(penalty * neutral)))
+        gain = penalty * neutral + fund[:, None]
+        moved, own = gain - identity, wealth_error(size, weights[t], levels[t])
+        quadratic = gain.T @ curvature @ gain + penalty * moved.T @ moved + own.quadratic
+        linear = 2 * (curvature @ base - pull) @ gain + 2 * penalty * base @ moved + own.linear
+        constant = base @ (curvature @ base + penalty * base - 2 * pull) + ahead.constant
+        values.append(Value((quadratic + quadratic.T) / 2, linear, constant + own.constant))
+    return Solution(max(problem.start_value(values[-1]), 0.0), rules[::-1], values[::-1], None)
+
+
+def holding_outlook(problem: Problem, account: int) -> tuple[Outlook, float]:
+    """The first trade's outlook if later ones only move deposits and withdrawals into `account`.
+
+    The expected cost is that function plus the constant which comes with it.
+    """
+    objective, size, horizon = objective_of(problem), len(problem.assets), problem.horizon
+    require_dense("the best buy-and-hold portfolio", size, 10, "Use fewer assets.")
+    weights, levels = objective.goals(horizon)
+    ahead = problem.link(horizon - 1).expected(wealth_error(size, 1.0, objective.target))
+    for t in reversed(range(1, horizon)):
+        flow, own = np.zeros(size), wealth_error(size, weights[t], levels[t])
+        flow[account] = objective.deposit(t)
+        constant = float(ahead(np.zeros(size), flow)) + objective.penalty(t) * flow @ flow
+        value = Value(
+            ahead.vv.array() + own.quadratic,
+            ahead.v + 2 * ahead.vv.apply(flow) + own.linear,
+            constant + own.constant,
+        )
+        ahead = problem.link(t - 1).expected(value)
+    return Outlook(ahead.vv, -ahead.v / 2, objective.penalty(0)), ahead.constant
