@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import matplotlib.style
 import numpy as np
@@ -90,11 +90,13 @@ class Ticks(Formatter):
 
     def set_locs(self, locs: Any) -> None:
         ticks = np.asarray(locs, dtype=float)
-        top, step = np.abs(ticks).max(initial=0), np.ptp(ticks) if len(ticks) > 1 else 1.0
-        self.unit, self.letter = next((each for each in _UNITS if top >= each[0]), (1.0, ""))
-        scaled, slack = ticks / self.unit, 1e-4 * step / self.unit
-        exact = (d for d in range(12) if (np.abs(scaled.round(d) - scaled) <= slack).all())
-        self.decimals = next(exact, 12)
+        top, span = np.abs(ticks).max(initial=0), np.ptp(ticks) if len(ticks) > 1 else 1.0
+        for unit, letter in (*(each for each in _UNITS if top >= each[0]), (1.0, "")):
+            scaled, slack = ticks / unit, 1e-4 * span / unit
+            exact = (d for d in range(12) if (np.abs(scaled.round(d) - scaled) <= slack).all())
+            self.unit, self.letter, self.decimals = unit, letter, next(exact, 12)
+            if self.decimals <= 2:
+                break
 
     def __call__(self, value: float, position: int | None = None) -> str:
         scaled = round(value / self.unit, self.decimals)
@@ -111,9 +113,9 @@ def new_axes(size: tuple[float, float] = LARGE) -> Axes:
     return Figure(figsize=size).add_subplot()
 
 
-def named_rows(names: Sequence[str]) -> Axes:
+def named_rows(names: Sequence[str], least: float = LARGE[1]) -> Axes:
     """Axes with a row for each name, from the top down."""
-    axes = new_axes((LARGE[0], max(LARGE[1], 0.7 + 0.26 * len(names))))
+    axes = new_axes((LARGE[0], max(least, 0.7 + 0.26 * len(names))))
     axes.set_yticks(range(len(names)), [label(name) for name in names], color=INK)
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.grid(axis="y", visible=False)
@@ -123,11 +125,16 @@ def named_rows(names: Sequence[str]) -> Axes:
 
 def finish(axes: Axes, title: str, note: str = "", legend: Sequence[Key] = ()) -> Chart:
     """Margins come from the labels' lengths, as a layout engine would double the time."""
-    longest = max((len(each.get_text()) for each in axes.get_yticklabels()), default=0)
-    left, bottom = max(0.2 + 0.072 * longest, 0.3), 0.48 if axes.get_xlabel() else 0.3
-    width, height = axes.figure.get_size_inches()
-    axes.figure.subplots_adjust(left / width, bottom / height, 1 - 0.24 / width, 1 - 0.1 / height)
+    across, longest = (
+        max((len(each.get_text()) for each in axis.get_ticklabels()), default=0)
+        for axis in (axes.xaxis, axes.yaxis)
+    )
+    right = 0.08 + 0.04 * max(across, 4)
+    left, bottom = max(0.2 + 0.072 * longest, right), 0.48 if axes.get_xlabel() else 0.3
+    figure = cast(Figure, axes.figure)
+    width, height = figure.get_size_inches()
+    figure.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - 0.1 / height)
     picture = io.BytesIO()
-    axes.figure.savefig(picture, format="svg", metadata={"Date": None, "Creator": None})
+    figure.savefig(picture, format="svg", metadata={"Date": None, "Creator": None})
     source = f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}"
     return Chart(title, source, note, legend)

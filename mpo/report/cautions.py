@@ -69,11 +69,11 @@ def about_policy(found: Findings, name: str) -> Iterator[str]:
             f"The closing trade of {name} is exempt from the limits on trades, and exceeded them "
             f"by up to {text.number(entry['closing_excess'], dollars=dollars)}."
         )
-    if "truncation_error" in entry:
+    if (error := entry.get("truncation_error")) is not None:
+        size = "negligible" if found.is_nil(error) else f"about {found.amount(error, fine=True)}"
         yield (
-            f"The simulation of {name} stops after {text.count(entry['periods'], 'period')}; the "
-            f"truncation error, about {found.amount(entry['truncation_error'], fine=True)}, is "
-            "in addition to the sampling error."
+            f"The simulation of {name} stops after {text.count(entry['periods'], 'period')}. "
+            f"The truncation error, which no ± includes, is {size}."
         )
 
 

@@ -48,8 +48,8 @@ def intervals(found: Findings) -> Iterator[Chart]:
     axes = canvas.named_rows([row[0] for row in rows])
     for number, (_, cost, entry, colour, marker) in enumerate(rows):
         if distances[number] <= reach:
-            style = {"color": colour, "marker": marker, "markersize": 4.5, "capsize": 5}
-            axes.errorbar(found.value(cost), number, xerr=errors[number], **style)
+            error, value = errors[number] or None, found.value(cost)
+            axes.errorbar(value, number, xerr=error, fmt=marker, color=colour, ms=4.5, capsize=5)
         else:
             below = found.value(cost) < found.value(centre)
             axes.text(
@@ -115,6 +115,7 @@ def cost_bars(found: Findings) -> Iterator[Chart]:
     amounts = {
         name: np.array([entry["components"].get(name, 0.0) for entry in found.policies.values()])
         for name in costs.cost_names(found)
+        if name != costs.TAIL
     }
     shown = [name for name, each in amounts.items() if each.min() >= 0 < each.max()]
     keys = [Key(name, canvas.SHADES[n % len(canvas.SHADES)]) for n, name in enumerate(shown)]
@@ -123,11 +124,10 @@ def cost_bars(found: Findings) -> Iterator[Chart]:
     if len(keys) > max(len(cash), 1):
         plots["Costs with charges" if cash else "Costs"] = keys
     for title, legend in plots.items():
-        axes, start = canvas.named_rows(list(found.policies)), np.zeros(len(found.policies))
+        axes, start = canvas.named_rows(list(found.policies), 1.1), np.zeros(len(found.policies))
         for key in legend:
-            lengths, thickness = amounts[key.label], min(0.6, 0.2 * len(start))
-            axes.barh(range(len(start)), lengths, thickness, start, color=key.colour)
-            start = start + lengths
+            axes.barh(range(len(start)), amounts[key.label], 0.6, start, color=key.colour)
+            start = start + amounts[key.label]
         canvas.set_ticks(axes.xaxis, found.measure["dollars"], most=4)
         yield canvas.finish(axes, title, legend=legend)
 
@@ -153,7 +153,8 @@ def backtest_curves(found: Findings) -> Iterator[Chart]:
         return [
             (
                 Key(policy, colours(found)[policy]),
-                *(table[c].to_numpy()[:stop] for c in ("date", name)),
+                table["date"].to_numpy()[:stop],
+                table[name].to_numpy()[:stop],
             )
             for policy, table in tables.items()
         ]

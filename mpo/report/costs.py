@@ -43,7 +43,7 @@ def breakdown(found: Findings) -> Table:
         totals = [found.value(entry["cost"]) for entry in entries]
         gains = [total - sign * sum(each) for total, each in zip(totals, parts, strict=True)]
         lines = [("Before costs", gains), *lines, (measure, totals)]
-        note = "Each cost is a mean over the paths. The first row is the last with them put back."
+        note = "Each cost is a mean over the paths. The first row is derived from the others."
     else:
         if names and found.measure["maximise"] and found.measure["offset"]:
             lines.insert(0, ("Fixed part", [found.measure["offset"]] * len(entries)))

@@ -109,14 +109,25 @@ class Findings:
     def _tidy(self, amount: float) -> float:
         return 0.0 if abs(amount) <= ROUNDING * (self.size or 1.0) else amount
 
+    @cached_property
+    def _decimals(self) -> int:
+        """Four digits of the bound, and up to two more where the leader's gap needs them."""
+        scale, gap = self.value(self._reference), self.leader and self.gap(self.leader)
+        decimals = text.decimals_for(scale) if abs(scale) > ROUNDING * max(self.size, 1.0) else 2
+        needed = text.decimals_for(gap["gap"], 1) if gap and not self.exact else 0
+        return needed if decimals < needed <= decimals + 2 else decimals
+
+    def _fine(self, amount: float) -> int:
+        return max(self._decimals, min(text.decimals_for(amount, 2), self._decimals + 3))
+
+    def is_nil(self, amount: float) -> bool:
+        """Whether an amount is too small to show."""
+        return round(self._tidy(amount), self._fine(amount)) == 0
+
     def amount(self, amount: float, stderr: float | None = None, fine: bool = False) -> str:
         """In the measure's units, to the run's own decimals. `fine` adds some for a small one."""
-        scale = self.value(self._reference)
-        decimals = text.decimals_for(scale) if abs(scale) > ROUNDING * max(self.size, 1.0) else 2
         amount, stderr = self._tidy(amount), stderr and self._tidy(stderr)
-        if fine:
-            needed = text.decimals_for(max(abs(amount), stderr or 0.0), 2)
-            decimals = max(decimals, min(needed, decimals + 3))
+        decimals = self._fine(max(abs(amount), stderr or 0.0)) if fine else self._decimals
         return text.estimate(amount, stderr, decimals, self.measure["dollars"])
 
     def result(self, entry: Entry) -> str:

@@ -98,7 +98,7 @@ def differences(found: Findings) -> Table:
     for each in pairs:
         lead, error = abs(each["difference"]), each["stderr"]
         names = [each["first"], each["second"]][:: 1 if each["difference"] <= 0 else -1]
-        shown = found.amount(lead, fine=True) != found.amount(0.0, fine=True)
+        shown = not found.is_nil(lead)
         clear = (
             "unknown" if error is None else "yes" if shown and lead > CONFIDENCE * error else "no"
         )

@@ -52,11 +52,11 @@ def estimate(
     value: float | None, stderr: float | None, decimals: int | None = None, dollars: bool = False
 ) -> str:
     """`value ± stderr`. An error too small for the decimals shows as one unit of the last."""
-    if value is None or stderr is None:
+    if value is None or not stderr:
         return number(value, decimals, dollars)
     decimals = decimals_for(max(abs(value), stderr)) if decimals is None else decimals
     decimals += dollars and decimals == 1
-    error = number(max(stderr, 10.0**-decimals), decimals) if stderr else "0"
+    error = number(max(stderr, 10.0**-decimals), decimals)
     return f"{number(value, decimals, dollars)} ± {error}"
 
 

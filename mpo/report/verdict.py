@@ -119,13 +119,16 @@ def _certificate(found: Findings, bound: Entry, name: str) -> Iterator[str]:
     else:
         yield f"{opening}, {_distance(found, bound, entry, gap)}."
         amount = found.amount(gap["gap"], fine=True)
-        yield f"The gap is {amount}, with a 95% interval of {found.interval(gap)}."
+        spread = (
+            "" if found.is_nil(gap["stderr"]) else f", with a 95% interval of {found.interval(gap)}"
+        )
+        yield f"The gap is {amount}{spread}."
 
 
 def _distance(found: Findings, bound: Entry, entry: Entry, gap: Entry) -> str:
     """A gap that may be nil is stated by the far end of its interval, which is what is shown."""
     low, high = gap["interval"]
-    if high <= 0 or found.amount(high, fine=True) == found.amount(0.0, fine=True):
+    if high <= 0 or found.is_nil(high):
         return "which cannot be told from the best possible"
     amount = gap["gap"] if low > 0 else high
     share = found.share(amount)
