@@ -21,6 +21,7 @@ from mpo.solvers.plan import NoPlanError, SplitPlan
 from mpo.solvers.scales import Scales, measure
 
 EVALUATIONS = 400
+FARTHEST = 1e5  # of the search, in natural units: a limit that no policy can meet leads on for ever
 MOMENTS_UP_TO = 200  # assets; the table of standard deviations costs as much as the bound
 
 
@@ -73,20 +74,21 @@ def _ascend(problem: Problem, scales: Scales, start: Array | None, accuracy: flo
     found: list[Certificate] = []  # the best, then the latest
 
     def negated(point: Array) -> tuple[float, Array]:
-        root, before = np.sqrt(base) + unit * point, found[-1] if found else None
+        root, before = np.sqrt(base) + unit * np.minimum(point, FARTHEST), found[-1] if found else None
         multipliers = np.maximum(root**2 - base, 0)
-        latest = _evaluate(problem, searched, scales, multipliers, before, accuracy / 3)
+        latest = _evaluate(problem, searched, scales, multipliers, before, 3 * accuracy)
         found[:] = max([*found, latest], key=lambda each: each.value), latest
         moments = list(trajectory(latest.chain, latest.dual.plan, problem.initial_covariance))
         excess = [
             squares.excess(moments[t].mean(squares.rows) ** 2 + moments[t].variance(squares.rows))
             for t, squares in limits
         ]
-        return -latest.value / money, -np.concatenate(excess) * weight * 2 * root * unit / money
+        slopes = np.concatenate(excess) * weight * 2 * root * unit * (point < FARTHEST)
+        return -latest.value / money, -slopes / money
 
     options = {"maxfun": EVALUATIONS, "maxcor": 30, "ftol": accuracy / 1000, "gtol": 1e-7}
     first = (np.sqrt(base + (base if start is None else start)) - np.sqrt(base)) / unit
-    result = minimize(negated, first, jac=True, bounds=[(0, 1e6)] * len(unit), options=options)
+    result = minimize(negated, first, jac=True, bounds=[(0, None)] * len(unit), options=options)
     best = found[0]
     if searched is not stages:
         best = _evaluate(problem, stages, scales, best.multipliers, best, accuracy)

@@ -16,6 +16,7 @@ from mpo.data.holdings import read_holdings
 from mpo.errors import InfeasibleError, InputError, SolverError, suggest
 from mpo.experiment.session import Place, load, working_on
 from mpo.model.matrix import Array
+from mpo.model.term import Cost
 from mpo.policies.bands import no_trade_bands
 from mpo.policies.base import Policy
 from mpo.simulation.backtest import breaches
@@ -167,8 +168,8 @@ def trade(
             )
         listed = {
             name: term
-            for name, term in problem.costs.items()
-            if name in problem.listed and term.applies(problem.is_last(at))
+            for name, term in problem.listed.items()
+            if isinstance(term, Cost) and term.applies(problem.is_last(at))
         }
         values = {name: float(term.value(step)[0]) for name, term in listed.items()}
         costs = {name: value for name, value in values.items() if listed[name].is_cash}
@@ -180,6 +181,6 @@ def trade(
             {name: value for name, value in values.items() if name not in costs},
             float(step.trades.sum()) + sum(costs.values()),
             seconds,
-            loaded.notes + notes,
+            loaded.notes + notes + ([str(label)] if (label := trader.details().get("heuristic")) else []),
             loaded.warnings,
         )

@@ -27,7 +27,10 @@ from mpo.solvers.separable import Descent, Separable
 from mpo.solvers.splitting import Iterates, Splitting, Tolerance
 from mpo.solvers.step_size import Rows, search
 
-ITERATIONS = 3000
+ITERATIONS = 1000  # with fixed step sizes; a path that needs more is solved on its own
+# How far a fixed step size may be from its guess. A limit that the mean path never meets would
+# otherwise get a step so small that the paths which do meet it crawl.
+FACTORS = 0.02, 200.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +90,8 @@ class Controller:
             rows, kinds = self._kinds(plan)
             plan.splitting.rho = plan.warm.rho
             if len(kinds) and kinds.max() < len(factors):
-                plan.splitting.retune(rows.guess * factors[kinds], iterates)
-        self.batch = Batch(plan.splitting, iterates)
+                plan.splitting.retune(rows.guess * np.clip(factors[kinds], *FACTORS), iterates)
+        self.batch, self.warm = Batch(plan.splitting, iterates), None
 
     def tune(self, plan: SplitPlan, first: int, states: Array) -> Array:
         """The factors that take fewest iterations from the nominal solution to these states."""
@@ -108,7 +111,7 @@ class Controller:
             patience = min(patience, int(3 * taken.max()) + 5)
             return float(taken.mean() + taken.max())
 
-        return search(count, start, effort)
+        return search(count, np.clip(start, *FACTORS), effort)
 
     def decide(
         self, first: int, states: Array, iterates: Iterates | None, tally: Counter[str]
@@ -136,7 +139,8 @@ class Controller:
             tolerance = Tolerance.relative(self.accuracy, self.scales)
             outcome = splitting.solve(given, iterates, tolerance, ITERATIONS, first)
             decisions = self.separable(first).snap(given, outcome.decisions, outcome.rows)[:count]
-            tally["unconverged"] += int((~outcome.converged[:count]).sum())
+            for path in np.flatnonzero(~outcome.converged[:count]):
+                decisions[path] = self._one(first, states[path], tally)
         stage = self.stages[first]
         if stage not in self._projections:
             self._projections[stage] = Projection(stage, self.returns, self.scales)
@@ -145,7 +149,8 @@ class Controller:
     def _one(self, first: int, state: Array, tally: Counter[str]) -> Array:
         stages, separable = self.stages[first:], self.separable(first)
         if plan := by_splitting(stages, state, self.scales, self.accuracy, self.warm):
-            self.warm = plan.warm
+            if self.batch is None:  # a path of a simulation must not depend on the others
+                self.warm = plan.warm
             return np.asarray(
                 separable.snap(state[None], plan.outcome.decisions, plan.outcome.rows)[0]
             )

@@ -31,6 +31,7 @@ class NoPlanError(MpoError):
 @dataclass(frozen=True, eq=False)
 class WarmStart:
     rho: Array
+    guess: Array  # of rho, from the curvature alone
     iterates: Iterates
 
     def copy(self) -> Iterates:
@@ -94,16 +95,17 @@ def by_splitting(
     rows = Rows(stages, scales)
     if warm is not None and len(warm.rho) != len(rows.guess):
         warm = None
-    splitting = Splitting(stages, rows.guess if warm is None else warm.rho)
+    splitting = Splitting(stages, rows.guess * (1.0 if warm is None else warm.rho / warm.guess))
     iterates = splitting.iterates(1)
     if warm is not None and warm.iterates.prices.shape == iterates.prices.shape:
         iterates = warm.copy()
+        iterates.q[:] = iterates.y + (iterates.q - iterates.y) * (warm.rho / splitting.rho)
     tolerance = Tolerance.relative(accuracy, scales)
     outcome = solve_adaptively(splitting, rows, initial, iterates, tolerance, iterations)
     if not outcome.converged[0] or splitting.factorisation.tilt > 1e-9 * scales.price:
         return None
     return SplitPlan(
-        *splitting.trajectory(), splitting, WarmStart(splitting.rho, iterates), outcome
+        *splitting.trajectory(), splitting, WarmStart(splitting.rho, rows.guess, iterates), outcome
     )
 
 

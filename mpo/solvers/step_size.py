@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpo.model.matrix import Array
+from mpo.model.matrix import Array, Matrix
 from mpo.model.stage import Kind, Piece, Stage
 from mpo.solvers.scales import Scales
 from mpo.solvers.splitting import RELAXATION, Iterates, Outcome, Splitting, Tolerance
@@ -17,19 +17,26 @@ CONTRAST = 3.0  # a stuck row's step is this much above its piece's level, and a
 WIDEST = 1e5  # how far a step size may drift from its first guess
 
 
+def _lengths(matrix: Matrix, weights: Array | float = 1.0) -> Array:
+    """The weighted sum of squares of each row."""
+    if matrix.is_zero:
+        return np.zeros(matrix.shape[0])
+    if matrix.is_diagonal:
+        return matrix.diag() ** 2 * weights
+    return np.asarray((matrix.array() ** 2 * weights).sum(axis=1))
+
+
 def _guess(stage: Stage, piece: Piece, floor: float) -> Array:
     """The curvature along each row, from the diagonal of the stage's cost."""
     own = stage.cost.vv.diag() + floor
-    lengths, bends = np.zeros(len(piece.rows)), np.zeros(len(piece.rows))
     on_state = piece.rows.v.is_zero
     matrix, curvature = (
         (piece.rows.x, stage.cost.xx.diag() + floor) if on_state else (piece.rows.v, own)
     )
-    if matrix.is_diagonal and not matrix.is_zero:
-        lengths, bends = matrix.diag() ** 2, matrix.diag() ** 2 / curvature
-    elif not matrix.is_zero:
-        lengths, bends = (matrix.array() ** 2).sum(axis=1), matrix.array() ** 2 @ (1 / curvature)
-    rho = 2 / np.where(lengths > 0, bends, 1 / own.mean())
+    lengths, bends = _lengths(matrix), _lengths(matrix, 1 / curvature)
+    # A row that leans on the state more than on the decision is no stiffer for that.
+    leaning = _lengths(piece.rows.x) / np.where(lengths > 0, lengths, np.inf)
+    rho = 2 / np.where(lengths > 0, bends * np.maximum(leaning, 1), 1 / own.mean())
     separable = piece.kind in (Kind.KINKED, Kind.POWER, Kind.TIERS)
     return rho if separable else np.full(len(rho), 1 / np.mean(1 / rho))
 
