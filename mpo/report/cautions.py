@@ -7,35 +7,38 @@ from collections.abc import Iterator
 from mpo.report import text
 from mpo.report.findings import SOLVER_ACCURACY, Findings
 
-MODEL_NOT_MARKET = (
-    "The bound holds for the model, not for the market. It takes the config's returns, costs and "
-    "limits as true. Real returns will differ, and so will real results."
-)
-MODEL_NOT_SYSTEM = (
-    "The bound holds for the model, not for the real system. It takes the config's dynamics, "
-    "noise, costs and limits as true."
-)
 SURPRISE = 4.0  # standard errors by which a policy may beat the bound through luck
 
 
 def scope(found: Findings) -> str | None:
-    if not found.bounds:
+    if not (found.bounds or found.policies):
         return None
-    return MODEL_NOT_MARKET if found.is_portfolio else MODEL_NOT_SYSTEM
+    subject = "The bound holds" if found.proven else "These figures hold"
+    if not found.is_portfolio:
+        return (
+            f"{subject} for the model, not for the real system. The config's dynamics, noise, "
+            "costs and limits are taken as true."
+        )
+    return (
+        f"{subject} for the model, not for the market. Real returns and costs will differ from "
+        "the config's, and so will real results."
+    )
 
 
 def beats_bound(found: Findings, name: str) -> bool:
     """Whether a policy does better than a bound on every policy, by more than chance allows."""
     gap = found.gap(name)
-    if gap is None or gap["stderr"] is None or found.bounds[gap["method"]].get("caveat"):
+    if gap is None or gap["stderr"] is None or not found.proven:
         return False
     slack = found.policies[name].get("truncation_error", 0.0) + SOLVER_ACCURACY * found.size
     return bool(gap["gap"] < -SURPRISE * gap["stderr"] - slack)
 
 
 def about_bound(found: Findings, name: str) -> Iterator[str]:
-    if not found.bounds[name].get("converged", True):
-        yield f"The solver of the {name} bound did not converge, so it is looser than it could be."
+    entry = found.bounds[name]
+    if not entry.get("converged", True):
+        effect = "inexact" if entry["caveat"] else "looser than it could be"
+        yield f"The solver of the {name} bound did not converge, so it is {effect}."
 
 
 def about_policy(found: Findings, name: str) -> Iterator[str]:

@@ -75,8 +75,9 @@ def _histogram(found: Findings, samples: dict[str, Any], dollars: bool) -> tuple
     """The first policy is filled and the others are outlines, on the same bins."""
     ends = np.array([np.quantile(each, [TAILS, 1 - TAILS]) for each in samples.values()])
     low, high = ends.min(), ends.max()
-    pad = max(0.04 * (high - low), 1e-6 * max(abs(low), abs(high))) or 1.0
-    bins = int(np.clip(np.sqrt(min(map(len, samples.values()))), 9, 40))
+    size = max(abs(low), abs(high)) or 1.0
+    pad = 0.0 if high - low > 1e-6 * size else 1e-3 * size  # every path may be the same
+    bins = int(np.clip(np.sqrt(min(map(len, samples.values()))), 21, 41))
     edges, axes = np.linspace(low - pad, high + pad, bins + 1), canvas.new_axes()
     legend = [Key(name, colours(found)[name]) for name in samples]
     for key, values in zip(legend, samples.values(), strict=True):
@@ -90,24 +91,37 @@ def _histogram(found: Findings, samples: dict[str, Any], dollars: bool) -> tuple
     return axes, legend
 
 
-def histograms(found: Findings) -> Iterator[Chart]:
+def _samples(found: Findings, column: str) -> tuple[dict[str, Any], str]:
+    """A column of the best policies' paths, and a note on what is left out."""
     names = sorted(found.policies, key=lambda n: (n != found.leader, found.policies[n]["cost"]))
-    paths = {name: found.run.table(f"paths/{name}") for name in names[:MOST_HISTOGRAMS]}
-    if not paths:
+    tables = {name: found.run.arrow(f"paths/{name}") for name in names[:MOST_HISTOGRAMS]}
+    note = "Shares of the paths, without the furthest few"
+    note += f", for the best {len(tables)} policies." if len(names) > len(tables) else "."
+    return {n: t[column].to_numpy() for n, t in tables.items() if column in t.column_names}, note
+
+
+def final_wealth(found: Findings) -> Iterator[Chart]:
+    samples, note = _samples(found, "final_wealth")
+    if not samples:
         return
-    shown = "Shares of the paths, without the furthest few"
-    shown += f", for the best {len(paths)} policies." if len(names) > len(paths) else "."
-    if all("final_wealth" in table for table in paths.values()):
-        wealth = {name: table["final_wealth"].to_numpy() for name, table in paths.items()}
-        axes, legend = _histogram(found, wealth, dollars=True)
-        axes.set_xlabel("Final wealth")
-        yield canvas.finish(axes, "Final wealth, path by path", shown, legend)
-    values = {name: found.value(table["cost"].to_numpy()) for name, table in paths.items()}
+    axes, legend = _histogram(found, samples, dollars=True)
+    axes.set_xlabel("Final wealth")
+    if level := found.policies[legend[0].label]["statistics"].get("shortfall_level"):
+        axes.axvline(level["mean"], color=INK, linestyle="--", linewidth=1)
+        legend.append(Key("shortfall level", INK, dashed=True))
+    yield canvas.finish(axes, "Final wealth, path by path", note, legend)
+
+
+def outcomes(found: Findings) -> Iterator[Chart]:
+    samples, note = _samples(found, "cost")
+    if not samples:
+        return
+    values = {name: found.value(each) for name, each in samples.items()}
     axes, legend = _histogram(found, values, found.measure["dollars"])
     measure, line = text.words(found.measure["name"]), _bound_line(axes, found)
     axes.set_xlabel(measure)
-    shown += " A bound is on the mean: single paths fall on both sides." if line else ""
-    yield canvas.finish(axes, f"{measure}, path by path", shown, legend + line)
+    note += " A bound is on the mean: single paths fall on both sides." if line else ""
+    yield canvas.finish(axes, f"{measure}, path by path", note, legend + line)
 
 
 def cost_bars(found: Findings) -> Iterator[Chart]:

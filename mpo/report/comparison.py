@@ -9,7 +9,8 @@ import yaml
 
 from mpo.report import text
 from mpo.report.findings import Findings
-from mpo.report.tables import PERFORMANCE, Table
+from mpo.report.performance import HEADLINE, PERFORMANCE
+from mpo.report.tables import Table
 
 MOST_SETTINGS = 20
 LONGEST_SETTING = 40  # characters
@@ -39,7 +40,7 @@ def _results(found: Findings) -> Iterator[tuple[tuple[int, str, str], str]]:
             size = found.amount(gap["gap"], fine=True) if share is None else text.percent(share)
             yield (1, name, f"{name}: gap"), "optimal" if found.is_optimal(name) else size
     for name, entry in found.backtests.items():
-        for label in ("Return a year", "Sharpe ratio", "Largest drawdown"):
+        for label in HEADLINE:
             yield (2, name, f"{name} back-test: {label}"), PERFORMANCE[label](entry)
 
 

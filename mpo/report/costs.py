@@ -45,10 +45,8 @@ def breakdown(found: Findings) -> Table:
         lines = [("Before costs", gains), *lines, (measure, totals)]
         note = "Each cost is a mean over the paths. The first row is derived from the others."
     else:
-        if names and found.measure["maximise"] and found.measure["offset"]:
-            lines.insert(0, ("Fixed part", [found.measure["offset"]] * len(entries)))
-        if names:
-            lines.append(("Total", [found.value(entry["sample_mean"]) for entry in entries]))
+        total = ("Total", [found.value(entry["sample_mean"]) for entry in entries])
+        lines = [*lines, total] if len(lines) > 1 else []
         note = "Plain means over the paths, so the total may differ from the sharper estimate."
     rows = [[label, *map(found.amount, amounts)] for label, amounts in lines]
     return Table("Cost breakdown", ["", *found.policies], rows, note, strong=len(rows) - 1)

@@ -27,14 +27,16 @@ def _over_time(axes: Axes, dollars: bool, suffix: str = "") -> Axes:
     """The scale takes in zero, so that rounding noise in a flat series is not magnified."""
     axes.update_datalim([(0.0, 0.0)])
     axes.margins(x=0)
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     axes.set_xlabel("Period")
     canvas.set_ticks(axes.yaxis, dollars, suffix)
     return axes
 
 
-def _fan(rows: pd.DataFrame, dollars: bool, suffix: str = "") -> Axes:
-    axes, rows, colour = canvas.new_axes(SMALL), _thin(rows), canvas.colour(0)
+def _fan(
+    rows: pd.DataFrame, dollars: bool, suffix: str = "", size: tuple[float, float] = SMALL
+) -> Axes:
+    axes, rows, colour = canvas.new_axes(size), _thin(rows), canvas.colour(0)
     for low, high, alpha in (("q05", "q95", 0.14), ("q25", "q75", 0.24)):
         axes.fill_between(rows["period"], rows[low], rows[high], color=colour, alpha=alpha, lw=0)
     axes.plot(rows["period"], rows["q50"], color=colour, marker="o" if len(rows) == 1 else None)
@@ -53,8 +55,6 @@ def totals(found: Findings, policy: str) -> Iterator[Chart]:
         axes = _fan(series["cumulative_cost"], found.measure["dollars"])
         yield canvas.finish(axes, "Cumulative cost", discounted)
         return
-    if "final_wealth" in found.run.arrow(f"paths/{policy}").column_names:
-        yield _wealth(found, policy, series["wealth"])
     open_periods = slice(None, None if found.problem["infinite"] else -1)
     yield canvas.finish(_fan(series["long"], True), "Long positions", "Their sum, after trading.")
     if _size(series["short"]) > 1e-6 * _size(series["long"]):
@@ -74,11 +74,17 @@ def totals(found: Findings, policy: str) -> Iterator[Chart]:
         yield canvas.finish(_fan(taken, True), "Cumulative cash taken out", note)
 
 
-def _wealth(found: Findings, policy: str, quantiles: pd.DataFrame) -> Chart:
-    axes, whole = _fan(quantiles, True), found.run.table(f"trajectories/{policy}")
+def wealth(found: Findings) -> Iterator[Chart]:
+    """The leader's wealth through time, where final wealth is the aim."""
+    policy = found.leader
+    if policy is None or "final_wealth" not in found.run.arrow(f"paths/{policy}").column_names:
+        return
+    table, whole = (found.run.table(f"{kind}/{policy}") for kind in ("periods", "trajectories"))
+    axes = _fan(table[table["series"] == "wealth"], True, size=canvas.LARGE)
     paths = whole.groupby(["period", "path"])["holdings"].sum().unstack()
     axes.plot(_thin(paths), color=GREY, linewidth=0.6)
-    return canvas.finish(axes, "Wealth", "Thin lines are the first few paths.")
+    note = f"{HOW_TO_READ} Thin lines are the first few paths."
+    yield canvas.finish(axes, f"Wealth under {policy}", note)
 
 
 def _largest(found: Findings, policy: str) -> tuple[pd.DataFrame, list[str]]:

@@ -72,6 +72,11 @@ class Findings:
         """Whether there is a bound, and the simulated returns are those that it assumes."""
         return bool(self.bounds) and all(each["bound_applies"] for each in self.policies.values())
 
+    @property
+    def proven(self) -> bool:
+        """Whether the bound covers every policy that is, or could be, simulated here."""
+        return self.bound is not None and self.comparable and not self.bound.get("caveat")
+
     def is_optimal(self, policy: str) -> bool:
         entry = self.policies[policy]
         return bool(self.exact and entry["optimal"] and not entry["infeasible_paths"])
@@ -93,8 +98,9 @@ class Findings:
     @cached_property
     def _reference(self) -> float:
         """The cost that sets the scale of the figures."""
-        if self.bound is not None and (self.leader is None or not self._is_zero(self.bound)):
-            return self.bound["bound"]
+        bound = self.bound
+        if bound and (self.leader is None or (self.proven and not self._is_zero(bound))):
+            return bound["bound"]
         return 0.0 if self.leader is None else self.policies[self.leader]["cost"]
 
     @property

@@ -5,12 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from mpo.report import bands, charts, costs, fans, tables, text
+from mpo.report import bands, charts, costs, fans, performance, tables, text, workings
 from mpo.report.canvas import Chart
 from mpo.report.findings import Findings
 from mpo.report.tables import Table
-
-MOST_CHANCES = 2  # among the headline figures
 
 
 @dataclass(frozen=True)
@@ -45,28 +43,38 @@ def subtitle(found: Findings) -> str:
     return " · ".join(parts)
 
 
-def tiles(found: Findings) -> Iterator[Tile]:
-    """The figures that the verdict rests on."""
+def _certificate(found: Findings) -> Iterator[Tile]:
     measure, leader = found.measure["name"], found.leader
-    if found.bound and found.comparable and not found.bound.get("caveat"):
+    if found.bound and found.proven:
         yield Tile(f"Bound on {measure}", found.result(found.bound), f"by {found.bound_name}")
-    if leader:
-        entry, gap = found.policies[leader], found.gap(leader)
-        yield Tile(f"Expected {measure}", found.result(entry), f"under {leader}")
-        if found.is_optimal(leader):
-            yield Tile("Gap", "None", f"{leader} is optimal")
-        elif gap and gap["interval"] and not found.bounds[gap["method"]].get("caveat"):
-            share = found.share(gap["gap"])
-            remark = "" if share is None else f"{text.percent(share)} of the bound"
-            yield Tile("Gap", found.amount(gap["gap"], gap["stderr"], fine=True), remark)
-        chances = [key for key in entry["statistics"] if key.startswith("chance_")]
-        for key in chances[:MOST_CHANCES]:
-            yield Tile(text.words(key), tables.statistic(entry, key), f"under {leader}")
+    if leader is None:
+        return
+    entry, gap = found.policies[leader], found.gap(leader)
+    yield Tile(f"Expected {measure}", found.result(entry), f"under {leader}")
+    if found.is_optimal(leader):
+        yield Tile("Gap", "None", f"{leader} is optimal")
+    elif found.proven and gap and gap["interval"] and not entry["infeasible_paths"]:
+        share = found.share(gap["gap"])
+        remark = "" if share is None else f"{text.percent(share)} of the bound"
+        yield Tile("Gap", found.amount(gap["gap"], gap["stderr"], fine=True), remark)
+
+
+def tiles(found: Findings) -> Iterator[Tile]:
+    """The figures that the verdict rests on. Where the aim is final wealth, they are of that."""
+    entry = found.policies[found.leader] if found.leader else {"statistics": {}}
+    if "final_wealth" in entry["statistics"]:
+        under = f"under {found.leader}"
+        yield Tile("Mean final wealth", tables.statistic(entry, "final_wealth"), under)
+        for key in entry["statistics"]:
+            if key.startswith("chance_"):
+                yield Tile(tables.statistic_label(entry, key), tables.statistic(entry, key), under)
+    elif found.bounds or found.policies:
+        yield from _certificate(found)
     elif found.backtests:
         name, entry = next(iter(found.backtests.items()))
         benchmark = found.run.manifest["benchmark"]
-        for label in ("Return a year", "Sharpe ratio", "Largest drawdown"):
-            cell = tables.PERFORMANCE[label]
+        for label in performance.HEADLINE:
+            cell = performance.PERFORMANCE[label]
             yield Tile(f"{label}, {name}", cell(entry), f"{benchmark['name']}: {cell(benchmark)}")
 
 
@@ -106,7 +114,12 @@ def sections(found: Findings) -> list[Section]:
     everything = [
         Section(
             "Bounds and policies" if found.policies and found.bounds else "Results",
-            charts=[*charts.intervals(found), *charts.histograms(found)],
+            charts=[
+                *fans.wealth(found),
+                *charts.final_wealth(found),
+                *charts.intervals(found),
+                *charts.outcomes(found),
+            ],
             tables=_filled(tables.policies(found), tables.statistics(found), tables.bounds(found)),
             folded=_filled(tables.differences(found)),
         ),
@@ -120,8 +133,15 @@ def sections(found: Findings) -> list[Section]:
             "On history",
             "At each date the policy is planned again from past prices only, and pays real costs.",
             list(charts.backtest_curves(found)),
-            _filled(tables.backtests(found)),
+            _filled(performance.backtests(found)),
         ),
-        Section("Computation", tables=_filled(tables.solvers(found))),
+        Section(
+            "Computation",
+            tables=_filled(
+                workings.solvers(found),
+                workings.bound_details(found),
+                workings.policy_details(found),
+            ),
+        ),
     ]
     return [section for section in everything if section.charts or section.tables]

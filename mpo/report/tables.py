@@ -1,15 +1,15 @@
-"""The tables of bounds, policies and back-tests, described once for the terminal and the page."""
+"""A table as both the terminal and the page take it, and those of bounds and policies."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from mpo.report import text
-from mpo.report.findings import CONFIDENCE, Entry, Findings
+from mpo.report.findings import CONFIDENCE, ROUNDING, Entry, Findings
 
 ALL_PAIRS_UP_TO = 5  # policies; with more, each is compared with the leader only
+IN_DOLLARS = ("wealth", "profit", "fees", "shortfall_level")  # how such statistics' names end
 
 
 @dataclass(frozen=True)
@@ -27,18 +27,6 @@ class Table:
         return column == 0 or column in self.prose
 
 
-def _details(entry: Entry) -> list[str]:
-    return [
-        f"{text.words(key)}: {_detail(value)}" for key, value in entry.get("details", {}).items()
-    ]
-
-
-def _detail(value: Any) -> str:
-    if isinstance(value, str | bool):
-        return str(value)
-    return text.number(value, 0 if value is None or value == round(value) else None)
-
-
 def _bound_remark(entry: Entry) -> str:
     parts = [f"Sampled on {text.count(entry['paths'], 'path')}"] if "paths" in entry else []
     if entry.get("solver"):
@@ -48,8 +36,8 @@ def _bound_remark(entry: Entry) -> str:
     elif entry.get("exact"):
         parts.append(f"Exact: {entry['exact']}")
     if entry.get("caveat"):
-        parts.append(f"Not a bound on every policy: {entry['caveat']}")
-    return " ".join(map(text.sentence, parts + _details(entry)))
+        parts.append(text.capital(entry["caveat"]))
+    return " ".join(map(text.sentence, parts))
 
 
 def bounds(found: Findings) -> Table:
@@ -113,15 +101,22 @@ def differences(found: Findings) -> Table:
     )
 
 
+def statistic_label(entry: Entry, key: str) -> str:
+    if key == "chance_of_shortfall" and "shortfall_level" in entry["statistics"]:
+        return f"Chance of ending below {statistic(entry, 'shortfall_level')}"
+    return text.words(key)
+
+
 def statistic(entry: Entry, key: str) -> str:
     """A chance that no path showed is not known to be zero, so it is given as a count."""
     if key not in entry["statistics"]:
         return text.MISSING
     mean, error = (entry["statistics"][key][part] for part in ("mean", "stderr"))
     if not key.startswith("chance_"):
-        return text.estimate(mean, error)
+        error = error if error and error > ROUNDING * abs(mean) else None
+        return text.estimate(mean, error, dollars=key.endswith(IN_DOLLARS))
     if mean in (0, 1):
-        return f"{round(mean * entry['paths']):,} of {entry['paths']:,}"
+        return f"{round(mean * entry['paths']):,} in {text.count(entry['paths'], 'path')}"
     decimals = max(text.decimals_for(100 * min(mean, 1 - mean), 1), 1)
     spread = "" if error is None else f" ± {text.number(100 * error, decimals)}"
     return text.percent(mean, decimals) + spread
@@ -129,69 +124,7 @@ def statistic(entry: Entry, key: str) -> str:
 
 def statistics(found: Findings) -> Table:
     entries = found.policies.values()
-    keys = dict.fromkeys(key for entry in entries for key in entry["statistics"])
-    rows = [[text.words(key), *(statistic(entry, key) for entry in entries)] for key in keys]
-    return Table("Outcomes", ["Mean over paths", *found.policies], rows)
-
-
-def solvers(found: Findings) -> Table:
-    rows = [
-        [
-            name,
-            text.percent(entry["no_trade_share"]),
-            f"{entry['paths']:,}",
-            f"{entry['seconds']:,.2f}",
-            ". ".join([entry["solver"], *_details(entry)]),
-        ]
-        for name, entry in found.policies.items()
-    ]
-    idle, meaning = (
-        ("No trade", "no asset is traded") if found.is_portfolio else ("Idle", "every input is 0")
-    )
-    return Table(
-        "How the policies ran",
-        ["Policy", idle, "Paths", "Seconds", "Solver"],
-        rows,
-        f"{idle} is the share of periods in which {meaning}.",
-        prose=[4],
-    )
-
-
-def _dollars(key: str) -> Callable[[Entry], str]:
-    return lambda entry: text.number(entry.get(key), dollars=True)
-
-
-def _share(key: str) -> Callable[[Entry], str]:
-    return lambda entry: text.percent(entry.get(key), 1)
-
-
-def _ratio(key: str) -> Callable[[Entry], str]:
-    return lambda entry: text.estimate(entry.get(key), entry.get(f"{key}_stderr"), 2)
-
-
-PERFORMANCE = {
-    "Final wealth": _dollars("final_wealth"),
-    "Total return": _share("total_return"),
-    "Return a year": _share("annual_return"),
-    "Volatility a year": _share("volatility"),
-    "Sharpe ratio": _ratio("sharpe"),
-    "Largest drawdown": _share("max_drawdown"),
-    "Turnover a year": _share("turnover"),
-    "Mean leverage": _ratio("leverage"),
-    "Largest leverage": _ratio("max_leverage"),
-    "Costs paid": _dollars("costs"),
-}
-
-
-def backtests(found: Findings) -> Table:
-    if not found.backtests:
-        return Table("Back-test", [], [])
-    benchmark, runs = found.run.manifest["benchmark"], found.backtests.values()
-    rows = [[label, *map(cell, [*runs, benchmark])] for label, cell in PERFORMANCE.items()]
-    return Table(
-        f"Back-test, {min(each['start'] for each in runs)} to {max(each['end'] for each in runs)}",
-        ["", *found.backtests, f"{benchmark['name']} (benchmark)"],
-        rows,
-        "± is one standard error. Risk charges are not paid, and the benchmark pays no costs. "
-        "One history is one draw: it is no forecast, and no bound applies to it.",
-    )
+    labels = {key: statistic_label(each, key) for each in entries for key in each["statistics"]}
+    labels.pop("shortfall_level", None)
+    rows = [[label, *(statistic(each, key) for each in entries)] for key, label in labels.items()]
+    return Table("Outcomes", ["Over the paths", *found.policies], rows)

@@ -11,7 +11,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from mpo.report import cautions, comparison, costs, tables
+from mpo.report import cautions, comparison, costs, performance, tables, workings
 from mpo.report.findings import Findings
 from mpo.report.tables import Table
 from mpo.report.text import printable
@@ -25,8 +25,10 @@ TABLES = (
     tables.differences,
     costs.breakdown,
     costs.limits,
-    tables.solvers,
-    tables.backtests,
+    workings.solvers,
+    workings.bound_details,
+    workings.policy_details,
+    performance.backtests,
 )
 GUTTER = 2
 NARROWEST_PROSE = 22  # columns; longer text wraps before a table is split

@@ -17,10 +17,13 @@ def shorten(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: most - 1]}…"
 
 
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def words(key: str) -> str:
     """The label of a key such as `chance_of_loss`."""
-    spaced = key.replace("_", " ").strip()
-    return spaced[:1].upper() + spaced[1:]
+    return capital(key.replace("_", " ").strip())
 
 
 def sentence(text: str) -> str:

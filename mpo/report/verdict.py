@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from mpo.report import cautions, text
+from mpo.report import cautions, tables, text
 from mpo.report.findings import Entry, Findings
 from mpo.store.run import Run
+
+SHARP = 1.15  # the most that the far end of an interval may be, in gaps, for the gap to be quoted
 
 
 def verdict(run: Run) -> str:
@@ -27,28 +29,41 @@ def remarks(found: Findings) -> list[str]:
 
 
 def _model(found: Findings) -> Iterator[str]:
-    bound, leader = found.bound, found.leader
-    if leader is None:
-        if bound is not None:
-            yield text.sentence(_claim(found, bound))
-            if found.exact:
-                yield text.sentence(f"That is the optimum itself: {found.exact}")
-    elif bound is None:
-        yield f"{_outcome(found, leader)}{_net(found)}."
-        yield "The run has no bound, so how far that is from the best possible is unknown."
-    elif not found.comparable:
-        outcome = _outcome(found, leader) + _net(found)
-        yield f"On simulated returns that differ from the model, {outcome}."
-        yield "The bound holds for the model's returns only, so the two are not compared."
-    elif bound.get("caveat"):
-        yield f"{_outcome(found, leader)}{_net(found)}{_against_reference(found, leader)}."
-        yield text.sentence(_claim(found, bound))
-    else:
-        yield from _certificate(found, bound, leader)
+    """Without a proof to lead with, final wealth says more than the objective's value."""
+    leader = found.leader
+    results, wealth = list(_results(found)), list(_wealth(found, leader)) if leader else []
+    yield from wealth + results if found.comparable and not found.proven else results + wealth
     if found.bound_name is not None and found.comparable:
         yield from cautions.about_bound(found, found.bound_name)
     if leader is not None:
         yield from cautions.about_policy(found, leader)
+
+
+def _results(found: Findings) -> Iterator[str]:
+    bound, leader = found.bound, found.leader
+    outcome = "" if leader is None else _outcome(found, leader) + _net(found)
+    if bound is None:
+        if outcome:
+            yield f"{outcome}."
+            yield "The run has no bound, so how far that is from the best possible is unknown."
+    elif not found.comparable:
+        yield f"On simulated returns that differ from the model, {outcome}."
+        yield "The bound holds for the model's returns only, so the two are not compared."
+    elif bound.get("caveat"):
+        if outcome:
+            yield f"{outcome}."
+        yield f"The {found.bound_name} figure is {_measure(found)} of {found.result(bound)}."
+        yield text.sentence(text.capital(bound["caveat"]))
+        if gap := leader and found.gap(leader):
+            distance = found.amount(abs(gap["gap"]), gap["stderr"], fine=True)
+            side = "worse" if gap["gap"] >= 0 else "better"
+            yield f"Against that figure, {leader} does {side} by {distance}."
+    elif leader is None:
+        yield f"{_claim(found, bound)}."
+        if found.exact:
+            yield text.sentence(f"That is the optimum itself: {found.exact}")
+    else:
+        yield from _certificate(found, bound, leader)
 
 
 def _is_profit(found: Findings) -> bool:
@@ -72,13 +87,7 @@ def _measure(found: Findings) -> str:
 
 
 def _claim(found: Findings, bound: Entry) -> str:
-    value = found.result(bound)
-    if bound.get("caveat"):
-        return (
-            f"The {found.bound_name} figure, {_measure(found)} of {value}, "
-            f"is not a bound on every policy: {bound['caveat']}"
-        )
-    value += " (a sampled estimate)" if "stderr" in bound else ""
+    value = found.result(bound) + (" (a sampled estimate)" if "stderr" in bound else "")
     if _is_loss(found, bound["bound"]):
         return f"No policy can expect to lose less than {value.removeprefix('-')}{_net(found)}"
     if _is_profit(found):
@@ -97,13 +106,16 @@ def _outcome(found: Findings, name: str) -> str:
     )
 
 
-def _against_reference(found: Findings, name: str) -> str:
-    if (gap := found.gap(name)) is None:
-        return ""
-    distance = found.amount(abs(gap["gap"]), gap["stderr"], fine=True)
-    return (
-        f", {distance} {'worse' if gap['gap'] >= 0 else 'better'} than the {gap['method']} figure"
-    )
+def _wealth(found: Findings, name: str) -> Iterator[str]:
+    entry = found.policies[name]
+    if "final_wealth" in entry["statistics"]:
+        parts = [f"Under {name}, final wealth averages {tables.statistic(entry, 'final_wealth')}"]
+        parts += [
+            f"the {tables.statistic_label(entry, key).lower()} is {tables.statistic(entry, key)}"
+            for key in entry["statistics"]
+            if key.startswith("chance_")
+        ]
+        yield f"{'; '.join(parts)}."
 
 
 def _certificate(found: Findings, bound: Entry, name: str) -> Iterator[str]:
@@ -119,23 +131,24 @@ def _certificate(found: Findings, bound: Entry, name: str) -> Iterator[str]:
     else:
         yield f"{opening}, {_distance(found, bound, entry, gap)}."
         amount = found.amount(gap["gap"], fine=True)
-        spread = (
-            "" if found.is_nil(gap["stderr"]) else f", with a 95% interval of {found.interval(gap)}"
-        )
-        yield f"The gap is {amount}{spread}."
+        if not found.is_nil(gap["stderr"]):
+            yield f"The gap is {amount}, with a 95% interval of {found.interval(gap)}."
+        elif not found.is_nil(gap["gap"]):
+            yield f"The gap is {amount}."
 
 
 def _distance(found: Findings, bound: Entry, entry: Entry, gap: Entry) -> str:
-    """A gap that may be nil is stated by the far end of its interval, which is what is shown."""
-    low, high = gap["interval"]
+    """A ceiling must not rest on luck, so an uncertain gap is quoted by its interval's far end."""
+    high = gap["interval"][1]
     if high <= 0 or found.is_nil(high):
         return "which cannot be told from the best possible"
-    amount = gap["gap"] if low > 0 else high
+    sharp = high <= SHARP * gap["gap"]
+    amount, doubt = (gap["gap"], "") if sharp else (high, ", allowing for sampling error")
     share = found.share(amount)
     same_sign = found.value(bound["bound"]) * found.value(entry["cost"]) > 0
     size = text.percent(share) if share and same_sign else found.amount(amount, fine=True)
     side = "short of" if found.measure["maximise"] else "above"
-    return f"at most {size.removeprefix('<')} {side} the best possible"
+    return f"at most {size.removeprefix('<')} {side} the best possible{doubt}"
 
 
 def _history(found: Findings) -> Iterator[str]:

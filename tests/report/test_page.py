@@ -70,7 +70,7 @@ def test_tick_labels_are_exact(ticks, labels):
 
 def test_a_bound_that_does_not_apply_is_not_drawn(stated):
     with canvas.styled():
-        (chart,) = charts.histograms(Findings(stated(policy={"bound_applies": False})))
+        (chart,) = charts.outcomes(Findings(stated(policy={"bound_applies": False})))
     assert [key.label for key in chart.legend] == ["adp"]
 
 
@@ -109,3 +109,18 @@ def test_a_failed_write_names_the_page_and_leaves_no_draft(history, tmp_path):
     with pytest.raises(OSError, match=r"report\.html"):
         write_page([history], tmp_path / "report.html")
     assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
+
+
+def test_a_target_wealth_leads_with_wealth_and_its_chances(config, tmp_path):
+    saving = {key: config[key] for key in ("version", "horizon", "assets", "initial", "returns")}
+    saving |= {
+        "objective": {"type": "target_wealth", "target": 5500, "shortfall_level": 5000},
+        "costs": {"spread": {"rate": 0.001}},
+    }
+    run = mpo.simulate(saving, "buy_and_hold", paths=64, out=tmp_path / "run", jobs=1).run
+    page, final = written([run], tmp_path / "page"), run.table("paths/buy_and_hold")["final_wealth"]
+    assert {"Wealth under buy_and_hold", "Final wealth, path by path"} < set(titles(page))
+    assert f"final wealth averages ${final.mean():,.0f} ± " in page
+    assert f"the chance of ending below $5,000 is {(final < 5000).mean():.1%} ± " in page
+    assert "Chance of negative wealth" in page
+    assert "No policy" not in page

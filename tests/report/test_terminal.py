@@ -71,7 +71,7 @@ def test_chances_are_shares_and_an_unseen_one_is_a_count(stated):
         "chance_of_ruin": {"mean": 0.0, "stderr": 0.0},
     }
     table = tables.statistics(Findings(stated(policy={"statistics": statistics})))
-    assert table.rows == [["Chance of loss", "25.0% ± 5.4"], ["Chance of ruin", "0 of 64"]]
+    assert table.rows == [["Chance of loss", "25.0% ± 5.4"], ["Chance of ruin", "0 in 64 paths"]]
 
 
 def test_a_back_test_stands_beside_its_benchmark(history, capsys):
