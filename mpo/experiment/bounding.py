@@ -13,6 +13,7 @@ from mpo.simulation.rollout import BoundSamples
 from mpo.simulation.sampling import Sampler
 from mpo.simulation.statistics import Estimate
 from mpo.solvers.kernels.jit import clock
+from mpo.spec.config import Config
 from mpo.store.tables import read_values, values_table
 
 _FIELDS = ("solver", "exact", "caveat", "converged", "details", "seconds")
@@ -50,20 +51,26 @@ def record_bound(session: Session, bounds: Bounds, name: str) -> Bound:
     return bound
 
 
-def record_sampled(session: Session, name: str, paths: int) -> None:
-    config, problem = session.config, session.config.problem
+def bound_samples(config: Config, name: str) -> BoundSamples:
+    """On the simulated paths where the bound applies to them, and else on the model's own."""
+    problem = config.problem
     require_suitable(problem, name)
     sampler = Sampler(
         problem, config.simulated, config.simulation.seed, max(config.periods, problem.horizon)
     )
     if not sampler.matches_model:
         sampler = Sampler(problem, problem.returns, sampler.seed, sampler.periods)
+    return BoundSamples(SAMPLED[name](problem), sampler)
+
+
+def record_sampled(session: Session, name: str, paths: int) -> None:
+    config = session.config
     fingerprint = config.digest(config.problem_hash, config.sampling_hash, name)
     before = session.manifest["bounds"].get(name, {})
     if (before.get("fingerprint"), before.get("paths")) == (fingerprint, paths):
         return
     began = clock()
-    job = BoundSamples(SAMPLED[name](problem), sampler)
+    job = bound_samples(config, name)
     with progress(f"{name} bound", paths, session.show) as advance:
         samples = run_paths(
             job, paths, session.workers, session.writer.checkpoints(fingerprint), advance

@@ -88,6 +88,7 @@ class ConicPlan:
         self._initial = cp.Parameter(n)
         self._both = both = cp.Variable((len(stages), n + m))
         self._weights = np.cumprod([1.0, *(stage.link.discount for stage in stages[:-1])])
+        self._constant = self._weights @ [stage.cost.constant for stage in stages]
         self._copies: list[_Copy | None] = []
         constraints, total = [both[0, :n] == self._initial], 0
         for t, (stage, weight) in enumerate(zip(stages, self._weights, strict=True)):
@@ -128,6 +129,11 @@ class ConicPlan:
     def solve(self, initial: Array) -> Status:
         self._initial.value = initial / self.scales.size
         return solve(self._problem)
+
+    @property
+    def value(self) -> float:
+        """The cost of the last solve."""
+        return float(self._problem.value * self.scales.size * self.scales.price + self._constant)
 
     def trajectory(self) -> tuple[Array, Array]:
         both, n = self.scales.size * self._both.value, self._initial.size

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from mpo.bounds.base import Bounds
+from mpo.experiment.bounding import bound_samples
 from mpo.experiment.examples import example
 from mpo.experiment.session import progress
 from mpo.experiment.simulating import default_bound, rollout
+from mpo.model.matrix import Array
 from mpo.policies.base import Policy
 from mpo.simulation import statistics
 from mpo.simulation.monte_carlo import Totals, run_paths
@@ -37,12 +39,13 @@ def compared(
     stderr: float | None = None,
     digits: float = 0.0,
     note: str = "",
+    errors: float = 0.0,
 ) -> Row:
-    """Passes within a share of the published figure, plus the rounding of its last digit."""
-    allowed = share * abs(published) + digits
-    rule = " + ".join(
-        ([f"{100 * share:g}%"] if share else []) + ([f"{digits:g}"] if digits else [])
-    )
+    """Passes within a share of the published figure, plus the rounding of its last digit, plus
+    some standard errors."""
+    allowed = share * abs(published) + digits + errors * (stderr or 0.0)
+    parts = {f"{100 * share:g}%": share, f"{digits:g}": digits, f"{errors:g} s.e.": errors}
+    rule = " + ".join(text for text, amount in parts.items() if amount)
     return Row(
         table, label, published, value, bool(abs(value - published) <= allowed), rule, stderr, note
     )
@@ -81,3 +84,9 @@ class Study:
             totals = run_paths(job, paths, self.workers, None, advance)
         table = statistics.path_table(config.problem, totals)
         return Simulated(statistics.summarise(config.problem, totals, table), table, totals)
+
+    def sampled(self, config: Config, method: str, paths: int) -> Array:
+        """A sampled bound's value on each of the paths that the policies see."""
+        job = bound_samples(config, method)
+        with progress(f"{config.name}, {method} bound", paths, self.show) as advance:
+            return run_paths(job, paths, self.workers, None, advance).paths["bound"]
