@@ -17,7 +17,7 @@ from mpo.model.matrix import Array
 from mpo.model.parameters import ByPeriod
 from mpo.model.problem import Problem
 from mpo.model.stage import Stage
-from mpo.solvers.plan import NoPlanError, SplitPlan
+from mpo.solvers.plan import NoPlanError, SplitPlan, centred
 from mpo.solvers.scales import Scales, measure
 
 EVALUATIONS = 400
@@ -95,6 +95,16 @@ def _ascend(problem: Problem, scales: Scales, start: Array | None, accuracy: flo
     return replace(best, converged=result.status != 1)
 
 
+def for_policies(problem: Problem, certificate: Certificate) -> Certificate:
+    """The same bound, with the value functions that make the better policy and penalty."""
+    chain, plan = certificate.chain, certificate.dual.plan
+    if not isinstance(plan, SplitPlan) or (warm := centred(plan)) is None:
+        return certificate
+    scales = measure(problem.stages(), problem.initial)
+    dual = solve_dual(problem, chain, plan.splitting.stages, problem.initial, scales, warm)
+    return replace(certificate, value=problem.start_value(dual.values[0]) - dual.margin, dual=dual)
+
+
 def certify(
     problem: Problem, start: Array | None = None, accuracy: float = ACCURACY
 ) -> Certificate:
@@ -163,7 +173,7 @@ def _moments_table(problem: Problem, certificate: Certificate) -> dict[str, Tabl
 
 @method("riccati")
 def bellman(problem: Problem) -> Bound:
-    certificate = certify(problem)
+    certificate = for_policies(problem, certify(problem))
     return Bound(
         certificate.value,
         solver_note(problem, isinstance(certificate.dual.plan, SplitPlan)),

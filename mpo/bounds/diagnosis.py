@@ -76,11 +76,13 @@ def screen(problem: Problem, scales: Scales) -> None:
 
 def examine(problem: Problem) -> None:
     """Raise if the problem is infeasible or unbounded, judged by the plan at the mean returns."""
-    if not problem.objective.has_stages:
+    if not problem.objective.hard_limits:
         return
     stages = problem.stages()
     scales = measure(stages, problem.initial)
     screen(problem, scales)
+    if not problem.objective.has_stages:
+        return
     if problem.infinite:  # the last period's holdings are worth something, which the plan omits
         stages = [limits_only(stage) for stage in stages]
     if by_splitting(stages, problem.initial, scales, 1e-4, iterations=1500) is None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpo.bounds.bellman import certify
+from mpo.bounds.bellman import certify, for_policies
 from mpo.bounds.chain import ACCURACY, Chain, solve_dual
 from mpo.model.algebra import Value
 from mpo.model.matrix import Array, Matrix
@@ -27,7 +27,7 @@ class Pathwise:
     block = 16
 
     def __init__(self, problem: Problem) -> None:
-        certificate = certify(problem)
+        certificate = for_policies(problem, certify(problem))
         self.problem, self.bellman = problem, certificate.value
         self.scales = measure(problem.stages(), problem.initial)
         chain, self._values = certificate.chain, certificate.dual.values

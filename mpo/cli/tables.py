@@ -78,7 +78,8 @@ def show_trades(result: TradeList) -> None:
         )
     elif "holding" in table:
         lines.append(
-            "No-trade bands are given for planning policies on the fast path, with up to about 150 assets."
+            "This policy gives no no-trade bands here: they need the fast path, and up to about "
+            "150 assets."
         )
     print(printable("\n".join(lines + result.notes)))
 

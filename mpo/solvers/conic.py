@@ -135,6 +135,11 @@ class ConicPlan:
         """The cost of the last solve."""
         return float(self._problem.value * self.scales.size * self.scales.price + self._constant)
 
+    @property
+    def seconds(self) -> float:
+        """Clarabel's own time in the last solve."""
+        return float(self._problem.solver_stats.solve_time)
+
     def trajectory(self) -> tuple[Array, Array]:
         both, n = self.scales.size * self._both.value, self._initial.size
         return both[:, :n], both[:, n:]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from mpo.errors import MpoError, SolverError
 from mpo.model.algebra import Quadratic
 from mpo.model.matrix import Array
 from mpo.model.returns.base import ReturnModel
-from mpo.model.stage import Stage
+from mpo.model.stage import Kind, Stage
 from mpo.solvers.conic import ConicPlan
 from mpo.solvers.scales import Scales
 from mpo.solvers.splitting import Iterates, Outcome, Splitting, Tolerance
@@ -65,6 +65,28 @@ class SplitPlan(Plan):
         for piece, (slope, point) in stage.split(np.array([slopes, y])):
             total += piece.rows.dot(slope, piece.value(point) - float(slope @ point))
         return total
+
+
+def centred(plan: SplitPlan) -> WarmStart | None:
+    """A start whose multipliers lie in the middle of each kink that the plan rests on.
+
+    An asset that the plan never holds has a range of optimal multipliers. All give the same bound,
+    but a policy built on one at the edge of its range trades on the slightest noise. None if it
+    rests on none.
+    """
+    splitting, iterates, prices = plan.splitting, plan.warm.copy(), iter(plan.warm.iterates.prices[0])
+    found = False
+    for start, stage in zip(splitting.row_starts, splitting.stages, strict=False):
+        data = np.hstack([np.zeros((4, 0))] + [p.data for p in stage.pieces if p.kind is Kind.KINKED])
+        plus, minus, lower, upper = data
+        for budget, price in zip(stage.budgets, prices, strict=False):
+            plus[budget.rows] += price * budget.plus
+            minus[budget.rows] += price * budget.minus
+        resting = (iterates.y[0, start : start + len(plus)] == 0) & (lower < 0) & (upper > 0)
+        rows = start + np.flatnonzero(resting)
+        iterates.q[0, rows] = (plus - minus)[resting] / 2 / plan.warm.rho[rows]
+        found |= bool(resting.any())
+    return replace(plan.warm, iterates=iterates) if found else None
 
 
 @dataclass(frozen=True, eq=False)

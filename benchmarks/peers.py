@@ -1,0 +1,122 @@
+"""The same plans in OSQP's best form: sparse, set up once, and updated."""
+
+import time
+
+import numpy as np
+import osqp
+import scipy.sparse as sparse
+
+from mpo.model.matrix import Array
+from mpo.model.stage import Kind, Stage
+
+TOLERANCES = [10 ** (-k / 2) for k in range(2, 19)]
+
+
+class Qp:
+    """A plan of kinked pieces as a QP.
+
+    Each stage's variables are its decision (for a portfolio, the post-trade holdings), its state
+    unless the decision before it fixes that, and two parts of each kinked row that has a price:
+    purchases and sales, or longs and shorts. The initial state is a parameter.
+    """
+
+    def __init__(self, stages: list[Stage]) -> None:
+        (m, n), self.n = stages[0].cost.vx.shape, len(stages[0].cost.x)
+        self.size, self.variable_starts, self.row_starts = n, [], []
+        self._rules: list[tuple[sparse.csr_array, Array, Array]] = []
+        self._width = n + sum(n + m + 2 * stage.size for stage in stages)
+        self._hessian = sparse.csr_array((self._width, self._width))
+        self._gradient, self.constant = np.zeros(self._width), 0.0
+        state = sparse.eye_array(n, self._width, format="csr")
+        for t, stage in enumerate(stages):
+            self.variable_starts.append(self.size - n)
+            self.row_starts.append(sum(len(low) for _, low, _ in self._rules))
+            decision = self._variables(m)
+            self._add(stage, state, decision)
+            if t + 1 < len(stages):
+                following, offset = _rows(stage.link.mean, state, decision)
+                state = following
+                if not stage.link.mean.x.is_zero or offset.any():
+                    state = self._variables(n)
+                    self._rules.append((state - following, offset, offset))
+        rows, self.lower, self.upper = zip(*self._rules, strict=True)
+        self.lower, self.upper = np.concatenate(self.lower), np.concatenate(self.upper)
+        self.rows = sparse.vstack(rows).tocsc()[:, : self.size]
+        self.hessian = self._hessian.tocsc()[: self.size, : self.size]
+        self.gradient, self.m = self._gradient[: self.size], m
+
+    def _variables(self, count: int) -> sparse.csr_array:
+        self.size += count
+        return sparse.eye_array(count, self._width, k=self.size - count, format="csr")
+
+    def _add(self, stage: Stage, state: sparse.csr_array, decision: sparse.csr_array) -> None:
+        both, cost = sparse.vstack([state, decision]), stage.cost
+        self._hessian += 2 * both.T @ sparse.csr_array(cost.hessian()) @ both
+        self._gradient += both.T @ np.concatenate([cost.x, cost.v])
+        self.constant += cost.constant
+        if stage.equality is not None:
+            rows, offset = _rows(stage.equality, state, decision)
+            self._rules.append((rows, -offset, -offset))
+        ups, downs = [], []
+        for piece, index in stage.split(np.arange(stage.size)):
+            assert piece.kind is Kind.KINKED
+            (rows, offset), (plus, minus, lower, upper) = _rows(piece.rows, state, decision), piece.data
+            bends = any((b.plus + b.minus)[np.isin(b.rows, index)].any() for b in stage.budgets)
+            if np.isfinite(piece.data[2:]).any():
+                self._rules.append((rows, lower - offset, upper - offset))
+            if (lower >= 0).all() or (lower == upper).all() or not (bends or (plus + minus).any()):
+                self._gradient += rows.T @ np.where(upper <= 0, -minus, plus)
+                up, down = rows, 0 * rows
+            else:
+                up, down = self._variables(len(index)), self._variables(len(index))
+                self._gradient += up.T @ plus + down.T @ minus
+                self._rules.append((up - down - rows, offset, offset))
+                self._rules += [(part, 0 * offset, offset + np.inf) for part in (up, down)]
+            ups.append(up)
+            downs.append(down)
+        if stage.budgets:
+            up, down = sparse.vstack(ups).tocsr(), sparse.vstack(downs).tocsr()
+        for budget in stage.budgets:
+            row = budget.plus @ up[budget.rows] + budget.minus @ down[budget.rows]
+            self._rules.append((sparse.csr_array(row[None]), np.array([-np.inf]), np.array([budget.bound])))
+
+
+def _rows(rows, state, decision):
+    on_state, on_decision = (sparse.csr_array(part.array()) for part in (rows.x, rows.v))
+    return on_state @ state + on_decision @ decision, rows.offset
+
+
+class Osqp:
+    def __init__(self, stages: list[Stage]) -> None:
+        self.qp = qp = Qp(stages)
+        n, self.solver = qp.n, osqp.OSQP()
+        self._pull, self._push = qp.hessian[n:, :n].tocsr(), qp.rows[:, :n].tocsr()
+        parts = sparse.triu(qp.hessian[n:, n:]), qp.rows[:, n:]
+        hessian, rows = (sparse.csc_matrix(part) for part in parts)
+        self.solver.setup(
+            hessian,
+            qp.gradient[n:],
+            rows,
+            qp.lower,
+            qp.upper,
+            verbose=False,
+            max_iter=200_000,
+            check_termination=5,
+        )
+
+    def solve(self, state: Array, tolerance: float, start: tuple[Array, Array] | None = None):
+        """The primal and dual solutions, and the seconds of the update and the solve."""
+        qp, shift = self.qp, self._push @ state
+        data = {"q": qp.gradient[qp.n :] + self._pull @ state}
+        data |= {"l": qp.lower - shift, "u": qp.upper - shift}
+        self.solver.update_settings(eps_abs=tolerance, eps_rel=tolerance)
+        if start is not None:
+            self.solver.warm_start(*start)
+        began = time.perf_counter()
+        self.solver.update(**data)
+        result = self.solver.solve(raise_error=True)
+        return (result.x, result.y), time.perf_counter() - began
+
+    def tail(self, solution: tuple[Array, Array]) -> tuple[Array, Array]:
+        """A solution without its first stage, as a start for the plan of the next period."""
+        return solution[0][self.qp.variable_starts[1] :], solution[1][self.qp.row_starts[1] :]
