@@ -39,7 +39,7 @@ class NoTradeCone:
         return allowed & (gained.max(axis=-1) <= lost.min(axis=-1))
 
     def bands(self, holdings: Array) -> tuple[Array, Array]:
-        """Each asset's range within the cone, the others staying as they are. NaN if it has none."""
+        """Each asset's range within the cone, the others staying as they are. NaN if empty."""
         gained, lost = self._worth(holdings)
         edges, room = np.empty((2, len(holdings))), lost - gained[:, None]
         for asset, column in enumerate(self.outlook.curvature.array()):

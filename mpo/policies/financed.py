@@ -12,7 +12,8 @@ from mpo.model.problem import Problem
 from mpo.policies.base import Policy
 from mpo.solvers.scales import Scales
 from mpo.solvers.target import recursion
-from mpo.solvers.target.trader import HEURISTIC, Trader, dollar_size
+from mpo.solvers.target.pruning import HEURISTIC
+from mpo.solvers.target.trader import Trader, dollar_size
 
 
 class FinancedPolicy(Policy):
@@ -53,6 +54,10 @@ class FrictionlessGuide(FinancedPolicy):
         if self.problem.listed:
             return self.with_frictions(period, holdings)
         return self.rules[period].trades(holdings)
+
+    @property
+    def block(self) -> int:
+        return self.trader.block if self.problem.listed else super().block
 
     @property
     def is_greedy(self) -> bool:

@@ -38,5 +38,7 @@ class OptimalBuyAndHold(FinancedPolicy):
     def planned_cost(self) -> float:
         """The expected cost from the initial holdings, if no later trade meets a fee or a limit."""
         start, outlook = self.problem.initial[None], self._outlook
-        idle = outlook.curvature.form(start) - 2 * start @ outlook.pull + self._constant
-        return float((idle + outlook(start, self.trade(0, start)))[0])
+        trades = self.trade(0, start)[0]
+        held = start[0] + trades
+        curved = outlook.curvature.form(held) + outlook.penalty * trades @ trades
+        return float(curved - 2 * outlook.pull @ held + self._constant)

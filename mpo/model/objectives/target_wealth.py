@@ -67,6 +67,7 @@ class TargetWealth(Objective):
     key = "target_wealth"
     policies = ("control_lyapunov", "projected_affine")
     bounds = ("frictionless",)
+    has_stages = False  # they relax the budget, and at the mean returns any target is easy
 
     target: Annotated[float, Ge(0)]
     shortfall_level: float | None = None

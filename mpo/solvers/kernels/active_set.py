@@ -7,23 +7,22 @@
 It starts from no trade. An asset either rests at a kink or a bound, or is free between two of
 them. Each pass takes a Newton step in the free assets, as far as it can go, and then frees the one
 that gains most. A broken row has a high price in place of a multiplier, so no feasible start is
-needed. An equality is first taken as <=, which is convex and so gives the global optimum if the
-row ends tight. If it does not, the passes go on along the equality to a local optimum.
+needed. Rows must be convex, and equalities linear.
 """
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mpo.model.matrix import Array
 from mpo.solvers.kernels.jit import inline, kernel
+from mpo.solvers.kernels.triangular import backward, extend, forward
 
 SOLVED, INFEASIBLE, STALLED = 0, 1, 2
 BELOW, TIGHT, ABOVE = 0, 1, 2
-OPTIMAL, FEASIBLE, PARALLEL = 2e-14, 1e-13, 1e-10  # relative tolerances
+OPTIMAL, FEASIBLE, PARALLEL, BROKEN = 2e-14, 1e-13, 1e-10, 1e-9  # relative tolerances
 PRICE = 1e4  # of a broken row, over the largest gradient; row 0 costs a hundred times more
 
 
@@ -48,8 +47,8 @@ class Paths(NamedTuple):
 
 class Work(NamedTuple):
     assets: Array  # (7, n), with the rows named below
-    rows: Array  # (6, K), likewise
-    factor: Array  # (n, n): Cholesky's, of H on the free assets, with the diagonal inverted
+    rows: Array  # (5, K), likewise
+    factor: Array  # (n, n): Cholesky's, of H on the free assets
     normals: Array  # (K, n): each row's slopes in the free assets
     scaled: Array  # (K, n): the tight rows' normals, times the factor's inverse
     schur: Array  # (K, K): the Cholesky factor of their products
@@ -59,47 +58,18 @@ class Work(NamedTuple):
 
     @staticmethod
     def sized(n: int, k: int) -> Work:
-        numbers = [np.empty(shape) for shape in ((7, n), (6, k), (n, n), (k, n), (k, n), (k, k))]
+        numbers = [np.empty(shape) for shape in ((7, n), (5, k), (n, n), (k, n), (k, n), (k, k))]
         return Work(*numbers, *(np.empty(size, np.int64) for size in (n, k, k)))
 
 
 GRADIENT, LEFT, RIGHT, FREE, STEP, UP, DOWN = range(7)
-RESIDUAL, MULTIPLIER, LEAST, MOST, RATE, CHANGE = range(6)
+RESIDUAL, MULTIPLIER, LEAST, MOST, CHANGE = range(5)
 
 
 @inline
 def _slope(slopes: Array, k: int, i: int, bought: bool, long: bool) -> float:
     trade = slopes[k, 0, i] if bought else -slopes[k, 1, i]
     return trade + (slopes[k, 2, i] if long else -slopes[k, 3, i])
-
-
-@inline
-def _forward(factor: Array, count: int, values: Array, row: int) -> None:
-    for j in range(count):
-        total = values[row, j]
-        for m in range(j):
-            total -= factor[j, m] * values[row, m]
-        values[row, j] = total * factor[j, j]
-
-
-@inline
-def _backward(factor: Array, count: int, values: Array, row: int) -> None:
-    for j in range(count - 1, -1, -1):
-        values[row, j] *= factor[j, j]
-        for m in range(j):
-            values[row, m] -= factor[j, m] * values[row, j]
-
-
-@inline
-def _extend(factor: Array, j: int) -> bool:
-    """Turn row j of a matrix into that of its Cholesky factor. False if it is singular."""
-    _forward(factor, j, factor, j)
-    pivot = factor[j, j]
-    for m in range(j):
-        pivot -= factor[j, m] ** 2
-    regular = pivot > 1e-14 * factor[j, j]
-    factor[j, j] = 1 / math.sqrt(pivot)
-    return regular
 
 
 @inline
@@ -147,16 +117,18 @@ def _start(
             total += u * (slopes[k, 0, i] if u > 0 else -slopes[k, 1, i])
             total += z[p, i] * (slopes[k, 2, i] if z[p, i] > 0 else -slopes[k, 3, i])
             total += 0.0 if k else u * paths.tilt[p, i]
-        work.rows[RESIDUAL, k], work.rows[LEAST, k] = total, 0.0
-        work.rows[MOST, k] = PRICE * force * (1 if k else 100)
-        work.state[k] = ABOVE if total > FEASIBLE * size else BELOW
-        work.rows[MULTIPLIER, k] = work.rows[MOST, k] if work.state[k] == ABOVE else 0.0
+        rows, price, above = work.rows, PRICE * force * (1 if k else 100), total > FEASIBLE * size
+        rows[RESIDUAL, k], rows[LEAST, k], rows[MOST, k] = total, -price * limits.equal[k], price
+        work.state[k], rows[MULTIPLIER, k] = (ABOVE, price) if above else (BELOW, rows[LEAST, k])
     return count, size, force
 
 
 @inline
-def _newton(work: Work, count: int, size: float) -> bool:
-    """The step to the optimum in the free assets, and the tight rows' multipliers there."""
+def _newton(work: Work, count: int, size: float) -> float:
+    """The step to the optimum in the free assets, and the tight rows' multipliers there.
+
+    Returns the largest change of a multiplier, or -1 if the tight rows are dependent.
+    """
     assets, rows, scaled, held, off = work.assets, work.rows, work.scaled, 0, False
     for j in range(count):
         assets[STEP, j] = -assets[GRADIENT, work.free[j]]
@@ -164,39 +136,43 @@ def _newton(work: Work, count: int, size: float) -> bool:
         if rows[MULTIPLIER, k] != 0:
             for j in range(count):
                 assets[STEP, j] -= rows[MULTIPLIER, k] * work.normals[k, j]
-    _forward(work.factor, count, assets, STEP)
+    forward(work.factor, count, assets, STEP)
     for k in range(len(work.state)):
         if work.state[k] == TIGHT:
             for j in range(count):
                 scaled[held, j] = work.normals[k, j]
-            _forward(work.factor, count, scaled, held)
+            forward(work.factor, count, scaled, held)
             for other in range(held + 1):
                 total = 0.0
                 for j in range(count):
                     total += scaled[held, j] * scaled[other, j]
                 work.schur[held, other] = total
-            if held == count or not _extend(work.schur, held):
-                return False
+            if held == count or not extend(work.schur, held):
+                return -1.0
             total = rows[RESIDUAL, k]
             for j in range(count):
                 total += scaled[held, j] * assets[STEP, j]
             rows[CHANGE, held], work.tight[held] = total, k
             held, off = held + 1, off or abs(rows[RESIDUAL, k]) > FEASIBLE * size
-    _forward(work.schur, held, rows, CHANGE)
-    _backward(work.schur, held, rows, CHANGE)
+    forward(work.schur, held, rows, CHANGE)
+    backward(work.schur, held, rows, CHANGE)
+    change = 0.0
     for m in range(held):
         rows[MULTIPLIER, work.tight[m]] += rows[CHANGE, m]
+        change = max(change, abs(rows[CHANGE, m]))
         for j in range(count):
             assets[STEP, j] -= rows[CHANGE, m] * scaled[m, j]
-    _backward(work.factor, count, assets, STEP)
+    backward(work.factor, count, assets, STEP)
     if held == count and not off:  # a vertex, where any step is rounding
         for j in range(count):
             assets[STEP, j] = 0.0
-    return True
+    return change
 
 
 @inline
-def _advance(hessian: Array, paths: Paths, p: int, z: Array, work: Work, count: int) -> int:
+def _advance(
+    hessian: Array, paths: Paths, p: int, z: Array, work: Work, count: int, slack: float
+) -> int:
     """Take the step. Returns what cut it short: free asset j, or count + row k, or -1."""
     assets, rows, length, stop, noise = work.assets, work.rows, 1.0, -1, 0.0
     for j in range(count):
@@ -204,15 +180,15 @@ def _advance(hessian: Array, paths: Paths, p: int, z: Array, work: Work, count: 
     for j in range(count):
         i, step = work.free[j], assets[STEP, j]
         room = assets[RIGHT, i] - z[p, i] if step > 0 else z[p, i] - assets[LEFT, i]
-        if abs(step) > noise and room < length * abs(step):
+        if abs(step) > max(noise, room + slack) and room < length * abs(step):
             length, stop = room / abs(step), j
     for k in range(len(work.state)):
         rate = 0.0
         for j in range(count):
             rate += work.normals[k, j] * assets[STEP, j]
-        rows[RATE, k], side = rate, TIGHT - work.state[k]
+        side = TIGHT - work.state[k]
         room = max(-side * rows[RESIDUAL, k], 0.0)
-        if side * rate > noise and room < length * side * rate:
+        if side * rate > max(noise, room + slack) and room < length * side * rate:
             length, stop = room / abs(rate), count + k
     for j in range(count):
         i, step = work.free[j], assets[STEP, j]
@@ -273,12 +249,15 @@ def _solve(hessian: Array, limits: Limits, paths: Paths, p: int, z: Array, work:
             for m in range(j + 1):
                 work.factor[j, m] = hessian[free[j], free[m]]
             work.factor[j, j] += paths.extra[p, free[j]]
-            if not _extend(work.factor, j):
+            if not extend(work.factor, j):
                 return STALLED
         factored = count
-        if not _newton(work, count, size):
+        change = _newton(work, count, size)
+        if change < 0:
             return STALLED
-        stop = _advance(hessian, paths, p, z, work, count)
+        if change > force:  # so large that its rounding would spoil the step
+            continue
+        stop = _advance(hessian, paths, p, z, work, count, FEASIBLE * size)
         if stop >= count:
             work.state[stop - count], rows[MULTIPLIER, stop - count] = TIGHT, 0.0
             continue
@@ -303,16 +282,11 @@ def _solve(hessian: Array, limits: Limits, paths: Paths, p: int, z: Array, work:
             _release(limits, paths, p, z, work, asset, count, up)
             count += 1
             continue
-        status, again = SOLVED, False
         for k in range(len(work.state)):
-            slack = limits.equal[k] and rows[RESIDUAL, k] < -FEASIBLE * size
-            if slack and rows[LEAST, k] == 0:
-                rows[LEAST, k] = rows[MULTIPLIER, k] = -rows[MOST, k]
-                again = True
-            elif slack or rows[RESIDUAL, k] > 1e4 * FEASIBLE * size:
-                status = INFEASIBLE
-        if not again:
-            return status
+            excess = abs(rows[RESIDUAL, k]) if limits.equal[k] else rows[RESIDUAL, k]
+            if excess > BROKEN * size:
+                return INFEASIBLE
+        return SOLVED
     return STALLED
 
 

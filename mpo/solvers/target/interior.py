@@ -13,9 +13,9 @@ from mpo.model.problem import Problem
 from mpo.model.term import Limit, Step
 from mpo.solvers import conic
 from mpo.solvers.kernels.active_set import INFEASIBLE, SOLVED, STALLED
+from mpo.solvers.target.batch import Batch
 
-SETTLED = 1e-9  # of the portfolio's size: a smaller trade, or gap in the budget, is rounding
-ROUNDS = 30
+DUST = 1e-9  # of a typical position: a smaller trade is rounding
 
 
 def _square(matrix: Matrix, vector: Any) -> Any:
@@ -30,8 +30,7 @@ class Interior:
 
     def __init__(self, problem: Problem, period: int, hessian: Matrix, unit: float) -> None:
         size, typical = len(problem.assets), float(hessian.diag().mean())
-        self._problem, self._period, self._unit, self._typical = problem, period, unit, typical
-        self._hessian = hessian
+        self._unit, self._typical = unit, typical
         self._holdings, self._slope, self._frozen = (cp.Parameter(size) for _ in range(3))
         self._cash = cp.Parameter()
         holdings, trades, post_trade = (cp.Variable(size) for _ in range(3))
@@ -46,7 +45,7 @@ class Interior:
         soft = [each.expr <= breach for each in hard]
         soft += [-each.expr <= breach for each in hard if isinstance(each, cp.constraints.Equality)]
         goal = _square(hessian * (1 / typical), trades) + 2 * self._slope @ trades
-        budgets = financing(problem).outlay(step) <= self._cash, cp.sum(trades) == self._cash
+        budgets = cp.sum(trades) == self._cash, financing(problem).outlay(step) <= self._cash
         self._programs = {
             status: [cp.Problem(cp.Minimize(aim), [*ties, *rules, budget]) for budget in budgets]
             for status, aim, rules in (
@@ -55,31 +54,22 @@ class Interior:
             )
         }
 
-    def solve(self, pull: Array, holdings: Array, cash: float, frozen: Array) -> tuple[Array, int]:
-        """The trade that minimises z'Hz - 2 pull'z and costs `cash`, and its status."""
-        self._holdings.value, self._frozen.value = holdings / self._unit, frozen.astype(float)
-        self._slope.value = (self._hessian.apply(holdings) - pull) / (self._typical * self._unit)
-        for status, programs in self._programs.items():
-            outcome, trades = self._spend(programs, holdings, cash)
-            if outcome != "infeasible":
-                return trades, status if outcome == "solved" else STALLED
-        return trades, INFEASIBLE
-
-    def _spend(
-        self, programs: list[Any], holdings: Array, cash: float
-    ) -> tuple[conic.Status, Array]:
-        """The relaxation first. If it leaves money over, 1'u is fixed at what the fees allow."""
-        program, budget = programs[0], cash
-        trades, tiny = np.zeros_like(holdings), SETTLED * (self._unit + np.abs(holdings).sum())
-        for _ in range(ROUNDS):
-            self._cash.value = budget / self._unit
-            if (outcome := conic.solve(program)) not in ("solved", "inaccurate"):
-                return outcome, trades
-            trades = self._unit * self._trades.value
-            trades[np.abs(trades) < tiny / len(trades)] = 0.0
-            step = self._problem.step(self._period, holdings[None], trades[None])
-            fees = sum(float(fee.value(step)[0]) for fee in financing(self._problem).convex_fees)
-            if abs(cash - fees - trades.sum()) <= 30 * (tiny + SETTLED * np.abs(trades).sum()):
-                return outcome, trades
-            program, budget = programs[1], cash - fees
-        return "inaccurate", trades
+    def solve(self, batch: Batch, relaxed: bool) -> tuple[Array, Array]:
+        """The trades, and each path's status. The budget is 1'u + fees <= cash, or 1'u = cash."""
+        holdings, unit = batch.holdings, self._unit
+        frozen = np.zeros(holdings.shape, bool) if batch.frozen is None else batch.frozen
+        trades, status = np.zeros_like(holdings), np.full(len(holdings), INFEASIBLE)
+        for path, held in enumerate(holdings):
+            slope = batch.hessian.apply(held) - batch.pull[path]
+            self._holdings.value, self._slope.value = held / unit, slope / (self._typical * unit)
+            self._frozen.value, self._cash.value = 1.0 * frozen[path], batch.cash[path] / unit
+            for found, programs in self._programs.items():
+                if (outcome := conic.solve(programs[relaxed])) != "infeasible":
+                    status[path] = found if outcome == "solved" else STALLED
+                    if outcome in ("solved", "inaccurate"):
+                        trades[path] = unit * self._trades.value
+                    break
+        dust = np.abs(trades) < DUST * (
+            unit / holdings.shape[1] + np.abs(holdings).mean(1)[:, None]
+        )
+        return np.where(frozen | dust, 0.0, trades), status

@@ -22,6 +22,7 @@ from mpo.solvers.kernels.active_set import (
     Work,
     best_trades,
 )
+from mpo.solvers.target.batch import Batch
 
 MOST_ASSETS = 600  # beyond this, an interior-point method on the factors is quicker
 NEWTON_STEPS = 60
@@ -42,7 +43,7 @@ class _Rows(Form):
         return int(rows is self.post_trade)
 
     def row(self, slopes: Array, bound: float, equal: bool) -> None:
-        largest = np.abs(slopes).max() if self.rows and slopes.any() else 1.0
+        largest = np.abs(slopes).max() or 1.0
         self.rows.append((slopes / largest, bound / largest, equal))
 
     def box(self, rows: Affine, lower: Values, upper: Values, squared: bool = False) -> None:
@@ -74,10 +75,25 @@ class _Rows(Form):
     def opaque(self, term: Term) -> None:
         self.fits = False
 
+    def limits(self, budget: Array, equal: bool) -> Limits:
+        slopes, bounds, flags = map(np.array, zip((budget, 0.0, equal), *self.rows, strict=True))
+        return Limits(slopes, bounds, flags, (slopes[:, ::2] + slopes[:, 1::2]).any(axis=0))
+
+
+def _run(hessian: Matrix, limits: Limits, paths: Paths) -> tuple[Array, Array, Array]:
+    """The trades, the budget's multipliers, and the statuses."""
+    count, size = paths.holdings.shape
+    paths = Paths(*(np.require(part, float, ["C", "W"]) for part in paths))
+    post_trade, prices, status = np.empty((count, size)), np.empty(count), np.empty(count, int)
+    dense, work = np.ascontiguousarray(hessian.array()), Work.sized(size, len(limits.bounds))
+    best_trades(dense, limits, paths, work, post_trade, prices, status)
+    return post_trade - paths.holdings, prices, status
+
 
 @dataclass(frozen=True, eq=False)
 class Polyhedral:
-    limits: Limits
+    relaxed: Limits  # with the budget 1'u + fees <= cash
+    plain: Limits  # with 1'u = cash
     boxes: Array  # lower and upper, on the trade and on the post-trade holdings
     impact: Array  # the price of u² in the budget
 
@@ -89,19 +105,17 @@ class Polyhedral:
         if rates is None or size > MOST_ASSETS:
             return None
         form, (buy, sell, short, impact) = _Rows(problem, period), rates
-        form.row(np.array([1 + buy, sell - 1, np.zeros(size), short]), 0.0, True)
         for term in problem.listed.values():
             if isinstance(term, Limit):
                 term.form(form)
-        slopes, bounds, equal = map(np.array, zip(*form.rows, strict=True))
-        kinked = (slopes[:, ::2] + slopes[:, 1::2]).any(axis=0)
-        limits = Limits(slopes, bounds, equal, kinked)
-        return Polyhedral(limits, form.boxes, impact) if form.fits else None
+        one, none = np.ones(size), np.zeros(size)
+        relaxed = form.limits(np.array([1 + buy, sell - 1, none, short]), equal=False)
+        plain = form.limits(np.array([one, -one, none, none]), equal=True)
+        return Polyhedral(relaxed, plain, form.boxes, impact) if form.fits else None
 
-    def solve(
-        self, hessian: Matrix, pull: Array, holdings: Array, cash: Array, frozen: Array | None
-    ) -> tuple[Array, Array]:
-        """The trades that minimise z'Hz - 2 pull'z and cost `cash`, and each path's status."""
+    def solve(self, batch: Batch, relaxed: bool) -> tuple[Array, Array]:
+        """The trades, and each path's status."""
+        holdings, frozen = batch.holdings, batch.frozen
         (sell, buy), (floor, cap) = self.boxes
         least, most = holdings + sell, holdings + buy
         if frozen is not None:
@@ -109,43 +123,29 @@ class Polyhedral:
         # Where the two boxes do not meet, the one on the trade is kept.
         lower, upper = (np.minimum(np.maximum(side, least), most) for side in (floor, cap))
         none = np.zeros_like(holdings)
-        paths = Paths(holdings, pull, lower, upper, none, none, cash)
-        trades, prices, status = self._run(hessian, paths)
-        if self.impact.any():
-            self._pay_impact(hessian, paths, trades, prices, status)
+        paths = Paths(holdings, batch.pull, lower, upper, none, none, batch.cash)
+        trades, prices, status = _run(batch.hessian, self.relaxed if relaxed else self.plain, paths)
+        if relaxed and self.impact.any():
+            self._pay_impact(batch.hessian, paths, trades, prices, status)
         if np.isfinite(self.boxes[0]).any() or frozen is not None:
             status[((lower > cap) | (upper < floor)).any(axis=1) & (status == SOLVED)] = INFEASIBLE
         return trades, status
 
-    def _run(self, hessian: Matrix, paths: Paths) -> tuple[Array, Array, Array]:
-        count, size = paths.holdings.shape
-        paths = Paths(*(np.require(part, float, ["C", "W"]) for part in paths))
-        post_trade, prices, status = np.empty((count, size)), np.empty(count), np.empty(count, int)
-        work, dense = Work.sized(size, len(self.limits.bounds)), hessian.array()
-        best_trades(
-            np.ascontiguousarray(dense), self.limits, paths, work, post_trade, prices, status
-        )
-        return post_trade - paths.holdings, prices, status
-
     def _pay_impact(
         self, hessian: Matrix, paths: Paths, trades: Array, prices: Array, status: Array
     ) -> None:
-        """Newton's method on the quadratic fee, in place, from the trades that ignore it.
-
-        Where money is worth nothing at the margin, the fee is paid but does not steer the trade.
-        """
+        """Newton's method on the quadratic fee, in place, from the trades that ignore it."""
         left = np.arange(len(trades))
         for _ in range(NEWTON_STEPS):
             given, old = Paths(*(part[left] for part in paths)), trades[left]
-            price = np.maximum(prices[left, None], 0)
-            extra, tilt = 2 * price * self.impact, 2 * (price > 0) * self.impact * old
+            extra, tilt = 2 * np.maximum(prices[left, None], 0) * self.impact, 2 * self.impact * old
             given = given._replace(
                 pull=given.pull + extra * (given.holdings + old),
                 extra=extra,
                 tilt=tilt,
-                cash=given.cash + ((tilt - self.impact * old) * old).sum(axis=1),
+                cash=given.cash + (self.impact * old**2).sum(axis=1),
             )
-            trades[left], prices[left], status[left] = self._run(hessian, given)
+            trades[left], prices[left], status[left] = _run(hessian, self.relaxed, given)
             size = (np.abs(given.holdings) + np.abs(old)).sum(axis=1)
             left = left[np.abs(trades[left] - old).max(axis=1) > 1e-10 * size]
             if not len(left):

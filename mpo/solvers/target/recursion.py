@@ -1,8 +1,9 @@
-"""Dynamic programming for a target wealth without fees or limits (Skaf and Boyd 2009, section 3)."""
+"""The recursion for a target wealth with no fees or limits (Skaf and Boyd 2009, section 3)."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,10 +28,12 @@ class Outlook:
     pull: Array
     penalty: float = 0.0
 
-    def __call__(self, holdings: Array, trades: Array) -> Array:
-        """Its change from not trading, for each path."""
-        slope = self.curvature.apply(2 * holdings + trades) - 2 * self.pull
-        return np.einsum("pi,pi->p", slope + self.penalty * trades, trades)
+    @cached_property
+    def hessian(self) -> Matrix:
+        """Of the whole function, in z."""
+        if not self.penalty:
+            return self.curvature
+        return self.curvature + Matrix.of(np.full(self.curvature.shape[0], self.penalty))
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +170,7 @@ def holding_outlook(problem: Problem, account: int) -> tuple[Outlook, float]:
     for t in reversed(range(1, horizon)):
         flow, own = np.zeros(size), wealth_error(size, weights[t], levels[t])
         flow[account] = objective.deposit(t)
-        constant = float(ahead(np.zeros(size), flow)) + objective.penalty(t) * flow @ flow
+        constant = float(ahead(np.zeros(size), flow) + objective.penalty(t) * flow @ flow)
         value = Value(
             ahead.vv.array() + own.quadratic,
             ahead.v + 2 * ahead.vv.apply(flow) + own.linear,

@@ -11,15 +11,14 @@ from mpo.model.matrix import Array, Matrix
 from mpo.model.objectives.target_wealth import financing, objective_of
 from mpo.model.problem import Problem
 from mpo.solvers.kernels.active_set import SOLVED, STALLED
+from mpo.solvers.target.batch import Batch
 from mpo.solvers.target.interior import Interior
 from mpo.solvers.target.polyhedral import MOST_ASSETS, Polyhedral
+from mpo.solvers.target.pruning import prune
 from mpo.solvers.target.recursion import Outlook
 
-SLACK = 1e-12  # of the portfolio's size: a smaller excess is rounding
-HEURISTIC = (
-    "Fixed fees are handled by a heuristic, which drops small trades one by one. "
-    "They are paid in full, but a better set of trades may exist."
-)
+SLACK, INTERIOR_SLACK = 1e-12, 1e-8  # of the portfolio's size: a smaller excess is rounding
+SECANT_STEPS = 40
 
 
 def dollar_size(problem: Problem) -> float:
@@ -52,6 +51,11 @@ class Trader:
         return any(limit.fixed(t, len(self.problem.assets)).any() for t in range(limit.periods()))
 
     @property
+    def block(self) -> int:
+        """How many paths to take at once: enough to hide the cost of a call, but no more."""
+        return 1024 if self._fast(0) and len(self.problem.assets) <= 30 else 64
+
+    @property
     def solver(self) -> str:
         name = "active set"
         if len(self.problem.assets) > MOST_ASSETS:
@@ -72,68 +76,58 @@ class Trader:
         return trades
 
     def best(self, period: int, outlook: Outlook, holdings: Array, tally: Counter[str]) -> Array:
-        limit = financing(self.problem)
+        limit, period = financing(self.problem), min(period, self.problem.varies_until)
         cash = np.full(len(holdings), limit.deposits[period])
         pull = outlook.pull + outlook.penalty * holdings
-        fixed = limit.fixed(period, holdings.shape[1])
-        if fixed.any():
-            trades, status = self._prune(period, outlook, pull, holdings, cash, fixed)
+        batch = Batch(period, outlook.hessian, pull, holdings, cash)
+        if (fixed := limit.fixed(period, holdings.shape[1])).any():
+            trades, status = prune(batch, fixed, self._spend)
         else:
-            trades, status = self._convex(period, outlook, pull, holdings, cash, None)
+            trades, status = self._spend(batch)
         tally["unconverged"] += int(np.count_nonzero(status == STALLED))
         return trades
 
-    def _convex(
-        self,
-        period: int,
-        outlook: Outlook,
-        pull: Array,
-        holdings: Array,
-        cash: Array,
-        frozen: Array | None,
-    ) -> tuple[Array, Array]:
-        """Without fixed fees, and with no trade where `frozen` is set."""
-        period, hessian = min(period, self.problem.varies_until), outlook.curvature
-        if outlook.penalty:
-            hessian = hessian + self._identity * outlook.penalty
-        if fast := self._fast(period):
-            trades, status = fast.solve(hessian, pull, holdings, cash, frozen)
+    def _solve(self, batch: Batch, relaxed: bool) -> tuple[Array, Array, Array]:
+        """The trades, the statuses, and the error that the solver may leave in each budget."""
+        if fast := self._fast(batch.period):
+            trades, status = fast.solve(batch, relaxed)
         else:
-            trades, status = np.empty_like(holdings), np.full(len(holdings), STALLED)
-        for path in np.flatnonzero(status == STALLED):
-            if (key := (period, outlook.curvature)) not in self._interior:
-                self._interior[key] = Interior(self.problem, period, hessian, self._unit)
-            still = np.zeros(holdings.shape[1], bool) if frozen is None else frozen[path]
-            found = self._interior[key].solve(pull[path], holdings[path], cash[path], still)
-            trades[path], status[path] = np.where(still, 0.0, found[0]), found[1]
-        return trades, status
+            trades, status = np.empty_like(batch.holdings), np.full(len(batch.cash), STALLED)
+        if (slow := status == STALLED).any():
+            if (key := (batch.period, batch.hessian)) not in self._interior:
+                self._interior[key] = Interior(self.problem, *key, self._unit)
+            trades[slow], status[slow] = self._interior[key].solve(batch.take(slow), relaxed)
+        size = np.einsum("pi->p", np.abs(batch.holdings) + np.abs(trades)) + np.abs(batch.cash)
+        return trades, status, np.where(slow, INTERIOR_SLACK * (size + self._unit), SLACK * size)
 
-    def _prune(
-        self, period: int, outlook: Outlook, pull: Array, holdings: Array, cash: Array, fixed: Array
-    ) -> tuple[Array, Array]:
-        """Freeze the trade that is smallest against its fee, solve again, and keep the best."""
-        count, charged = len(holdings), fixed > 0
-        frozen, left = np.zeros(holdings.shape, bool), np.arange(count)
-        trades, best = np.zeros_like(holdings), np.zeros(holdings.shape)
-        status, least = np.full(count, STALLED + 1), np.full(count, np.inf)
-        while len(left):
-            paying = charged & ~frozen[left]
-            spare = cash[left] - (paying * fixed).sum(axis=1)
-            trades[left], found = self._convex(
-                period, outlook, pull[left], holdings[left], spare, frozen[left]
-            )
-            unused = paying & (trades[left] == 0)  # their fees were set aside and are not due
-            cost = outlook(holdings, trades)[left]
-            better = (found < status[left]) | ((found == status[left]) & (cost < least[left]))
-            better &= ~unused.any(axis=1)
-            chosen = left[better]
-            best[chosen], status[chosen], least[chosen] = (
-                trades[chosen],
-                found[better],
-                cost[better],
-            )
-            worth = np.where(paying, np.abs(trades[left]) / np.where(charged, fixed, 1), np.inf)
-            frozen[left] |= paying & (worth == worth.min(axis=1, keepdims=True))
-            hopeless = (found != SOLVED) & (status[left] == SOLVED)
-            left = left[paying.any(axis=1) & ~hopeless]
-        return best, status
+    def _unspent(self, batch: Batch, trades: Array) -> Array:
+        step = self.problem.step(batch.period, batch.holdings, trades)
+        fees = sum(fee.value(step) for fee in financing(self.problem).convex_fees)
+        return batch.cash - np.einsum("pi->p", trades) - fees
+
+    def _spend(self, batch: Batch) -> tuple[Array, Array]:
+        """The trades with 1'u + fees = cash, fixed fees aside.
+
+        The relaxation to <= is convex, and optimal where it spends everything. Where it would
+        throw money away, as above the target, the fees are paid but do not steer the trade: the
+        secant method finds the 1'u at which the best trade without fees leaves just enough.
+        """
+        if not financing(self.problem).convex_fees:
+            return self._solve(batch, relaxed=False)[:2]
+        trades, status, slack = self._solve(batch, relaxed=True)
+        unspent = self._unspent(batch, trades)
+        left = np.flatnonzero(unspent > slack)
+        net, before = trades[left].sum(axis=1), unspent[left]
+        change = before
+        for _ in range(SECANT_STEPS):
+            if not len(left):
+                break
+            net = net + change
+            found, status[left], slack = self._solve(batch.take(left, net), relaxed=False)
+            trades[left], gap = found, self._unspent(batch.take(left), found)
+            reachable = np.abs(found.sum(axis=1) - net) <= slack
+            going = (np.abs(gap) > slack) & (reachable | (status[left] == SOLVED))
+            slope = np.clip((before - gap)[going] / change[going], 0.2, 5.0)
+            left, net, before, change = left[going], net[going], gap[going], gap[going] / slope
+        status[left] = STALLED
+        return trades, status
