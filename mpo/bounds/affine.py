@@ -131,7 +131,7 @@ def _estimate(problem: Problem) -> str:
 def lower(problem: Problem) -> Bound:
     """A trade's mean cost is at least the cost of the mean trade."""
     memory = covered_depth(problem)
-    caveat = f"This bound covers only {_policies(problem, memory)}; others may do better."
+    caveat = f"It covers only {_policies(problem, memory)}; others may do better."
     return _bound(problem, best_rule(problem, memory, "lower"), caveat + _estimate(problem))
 
 
@@ -140,7 +140,7 @@ def upper(problem: Problem) -> Bound:
     """A trade's mean cost is at most the cost of its root mean square."""
     memory = depth(problem)
     caveat = (
-        "This is a guarantee and not a limit: "
+        "It is a guarantee and not a limit, as "
         f"the best of the {_policies(problem, memory)} does at least this well."
     )
     return _bound(problem, best_rule(problem, memory, "upper"), caveat + _estimate(problem))

@@ -20,12 +20,17 @@ from mpo.spec.market import HistoricalMarket
 def _summary(market: HistoricalMarket, result: Walk) -> dict[str, Any]:
     table = result.table
     years = (len(table["date"]) - 1) / market.per_year
+    wealth, index = table["wealth"], market.benchmark[1][: len(table["wealth"])]
+    active = wealth[1:] / wealth[:-1] - index[1:] / index[:-1]
     return {
         "start": f"{table['date'][0]:%Y-%m-%d}",
         "end": f"{table['date'][-1]:%Y-%m-%d}",
         "periods": len(table["date"]) - 1,
         "capital": market.capital,
-        **performance(table["wealth"], market.cash_rate, market.per_year),
+        **performance(wealth, market.cash_rate, market.per_year),
+        "tracking_error": float(active.std(ddof=1) * market.per_year**0.5)
+        if len(active) > 1
+        else None,
         "turnover": float(table["turnover"][:-1].sum() / years),
         "leverage": float(table["leverage"][:-1].mean()),
         "max_leverage": float(table["leverage"][:-1].max()),

@@ -27,6 +27,7 @@ from mpo.store.writer import absorb, locked, require_usable, writing
 
 MOST_RUNS = 1000
 MARK = "sweep.json"
+_OUTCOMES = ("excess_wealth", "final_wealth", "net_profit")  # path columns that objectives record
 
 
 def parse_vary(texts: Sequence[str]) -> dict[str, list[Any]]:
@@ -73,26 +74,21 @@ def _rows(run: Run) -> list[dict[str, Any]]:
     for name, entry in manifest["policies"].items():
         paths, measure = run.table(f"paths/{name}"), problem["measure"]
         charges = [f"cost_{key}" for key, cost in problem["costs"].items() if not cost["is_cash"]]
-        if "final_wealth" in paths:
-            outcome = steady = paths["final_wealth"]
+        if column := next((key for key in _OUTCOMES if key in paths), None):
+            outcome = steady = paths[column]
+            kind = column.replace("_", " ")
         elif measure["maximise"]:
-            charged = paths[[column for column in charges if column in paths]].sum(axis=1)
+            charged = paths[[key for key in charges if key in paths]].sum(axis=1)
             outcome, steady = (
                 measure["offset"] - paths[key] + charged for key in ("cost", "adjusted_cost")
             )
+            kind = "profit before risk charges"
         else:
-            outcome, steady = paths["cost"], paths["adjusted_cost"]
+            outcome, steady, kind = paths["cost"], paths["adjusted_cost"], "cost"
         row = {"policy": name, "bound": best.get("bound")} | {
             key: entry[key] for key in ("cost", "stderr", "gap", "paths")
         }
         row |= {"mean": steady.mean(), "mean_stderr": steady.sem(), "std": outcome.std()}
-        kind = (
-            "final wealth"
-            if "final_wealth" in paths
-            else "profit before risk charges"
-            if measure["maximise"]
-            else "cost"
-        )
         rows.append(row | {"outcome": kind, "run": str(run.folder), "error": None})
     return rows
 

@@ -47,20 +47,25 @@ class Affine(Policy):
 
     def start(self, paths: int) -> None:
         self._surprises: dict[int, Array] = {}
+        self._intended: Array | None = None  # the holdings, had no trade been projected
 
     def observe(self, period: int, returns: Array) -> None:
         self._surprises[period] = returns - self._expected[period]
+        self._intended = self.problem.dynamics.advance(period, self._aim, returns)
 
     def trade(self, period: int, holdings: Array) -> Array:
+        """The rule does not see what a projection changed, so the next trade takes that back."""
         rule = self.rule
         self.tally["unconverged"] += len(holdings) * (not rule.converged)
         if rule.sets_positions:
-            trades = rule.post_trade[period] - holdings
+            self._aim = np.tile(rule.post_trade[period], (len(holdings), 1))
         else:
-            trades = np.tile(rule.trades[period], (len(holdings), 1))
+            self._aim = rule.trades[period] + (
+                holdings if self._intended is None else self._intended
+            )
         for seen, matrix in self._reactions[period].items():
-            trades += self._surprises[seen] @ matrix.T
-        return np.asarray(trades)
+            self._aim += self._surprises[seen] @ matrix.T
+        return np.asarray(self._aim - holdings)
 
     @property
     def block(self) -> int:
@@ -84,7 +89,7 @@ class Affine(Policy):
 
     def tables(self) -> Mapping[str, Table]:
         """A reaction is the dollars of `asset` for each unit of surprise in `source`'s return."""
-        rule, names = self.rule, np.array(self.problem.assets)
+        rule, names = self.rule, np.array(self.problem.assets, dtype=object)
         pairs = np.array(sorted(rule.reactions), dtype=int).reshape(-1, 2)
         matrices = np.array([rule.reactions[t, seen] for t, seen in pairs])
         pair, row, column = np.indices((len(pairs), len(names), len(names))).reshape(3, -1)

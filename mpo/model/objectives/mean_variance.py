@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 import numpy as np
 from annotated_types import Ge, Gt
 
-from mpo.errors import suggest
+from mpo.errors import InputError, suggest
 from mpo.model.form import Form
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 Memory = Annotated[int, Ge(0)] | Literal["full"]
 Weight = Annotated[float, Ge(0)]
+DUST = 1e-6  # of the wealth: a smaller holding is a solver's rounding
 
 
 class _Balanced(Limit):
@@ -118,9 +119,10 @@ class MeanVariance(Objective):
     def terms(self, problem: Problem) -> dict[str, Term]:
         expectation.require_plain(problem, expectation.PROPORTIONAL + expectation.LINEAR_LIMITS)
         if problem.initial.sum() <= 0:
-            raise ParameterError(
-                "the mean_variance objective needs a positive initial wealth",
-                "Set `initial`, such as {cash: 1.0e6}.",
+            raise InputError(
+                "the mean_variance objective needs holdings of positive value to start from",
+                key="initial",
+                remedy="Give some, such as `initial: {cash: 1.0e6}`.",
             )
         terms = {**problem.listed, "self_financing": _Balanced()}
         if self.benchmark is None:
@@ -130,9 +132,11 @@ class MeanVariance(Objective):
                 f"the benchmark '{self.benchmark}' is not among the assets",
                 f"The return model must cover it. {suggest(self.benchmark, problem.assets)}",
             )
-        if problem.initial[self.index(problem)].any():
-            raise ParameterError(
-                f"the benchmark '{self.benchmark}' cannot be held", "Set its `initial` to 0."
+        if abs(problem.initial @ self.index(problem)) > DUST * problem.initial.sum():
+            raise InputError(
+                f"the benchmark '{self.benchmark}' cannot be held",
+                key="initial",
+                remedy="Make its holding 0.",
             )
         room = np.where(self.index(problem), 0.0, np.inf)
         return terms | {"benchmark": Position(min=constant(-room), max=constant(room))}
@@ -202,7 +206,7 @@ class MeanVariance(Objective):
         if self.benchmark is not None:
             gains = series["returns"][:, :, problem.assets.index(self.benchmark)]
             at_risk = wealth - np.cumprod(np.column_stack([wealth[:, 0], gains]), axis=1)
-            columns["excess_return"] = at_risk[:, -1] / wealth[:, 0]
+            columns["excess_wealth"] = at_risk[:, -1]
         weighed = np.flatnonzero(self.variance_weights(problem))
         return columns | {f"at_risk_{k}": at_risk[:, k] for k in weighed}
 
@@ -224,6 +228,6 @@ class MeanVariance(Objective):
         final, wealth = paths["final_wealth"], problem.initial.sum()
         columns = {"final_wealth": final, "chance_of_loss": final < wealth}
         if self.benchmark is not None:
-            excess = paths["excess_return"]
-            columns |= {"excess_return": excess, "chance_behind_benchmark": excess < 0}
+            excess = paths["excess_wealth"]
+            columns |= {"excess_wealth": excess, "chance_behind_benchmark": excess < 0}
         return columns

@@ -51,21 +51,16 @@ class SingleAsset(Revenue):
         if problem.terminal is None:
             trades[:, -1] = 0.0
         buy, sell = (side[:, 0] for side in expectation.trading_rates(problem))
-        return {
-            "gain": (series["wealth"][:, 1:] - positions[:, :-1]).sum(axis=1),
-            "counted_cost": np.maximum(trades, 0) @ buy + np.maximum(-trades, 0) @ sell,
-        }
-
-    def _paid(self, problem: Problem, paths: Columns) -> Array:
-        costs = (paths[f"cost_{name}"] for name in expectation.proportional(problem))
-        return sum(costs, np.zeros(len(paths["gain"])))
+        counted = np.maximum(trades, 0) @ buy + np.maximum(-trades, 0) @ sell
+        paid = sum(series[f"cost_{name}"].sum(axis=1) for name in expectation.proportional(problem))
+        gain = (series["wealth"][:, 1:] - positions[:, :-1]).sum(axis=1)
+        return {"gain": gain, "net_profit": gain - paid, "counted_cost": counted}
 
     def pooled_costs(self, problem: Problem, paths: Columns) -> Columns:
-        return {"drift": paths["counted_cost"] - self._paid(problem, paths)}
+        return {"drift": paths["counted_cost"] - (paths["gain"] - paths["net_profit"])}
 
     def statistics(self, problem: Problem, paths: Columns) -> Columns:
-        net = paths["gain"] - self._paid(problem, paths)
-        return {"net_profit": net, "chance_of_loss": net < 0}
+        return {"net_profit": paths["net_profit"], "chance_of_loss": paths["net_profit"] < 0}
 
 
 class WorstCaseValueAtRisk(SingleAsset):

@@ -19,8 +19,9 @@ from mpo.solvers.recourse.reweighting import Reweighting
 from mpo.solvers.recourse.rule import CostForm, Rule, expected_gains, minimise, trading_cost
 from mpo.solvers.recourse.sampled import Sampled
 
-CONIC_UP_TO = 6_000  # entries of the reaction matrices; larger rules are found by reweighting
-BUDGET_UP_TO = 60_000  # a cost budget has only the conic form
+# The most reaction coefficients that the conic form takes. Larger rules are found by reweighting.
+MOST_IN_A_PERIOD = 1_600
+MOST_IN_ALL = 100_000
 
 
 class Program:
@@ -69,8 +70,8 @@ class Program:
             unit * moments.trades.value,
             unit * moments.post_trade.value,
             moments.reactions(),
-            unit * float(total.value),
-            {name: unit * float(part.value) for name, part in figures.items()},
+            float(unit * total.value),
+            {name: float(unit * part.value) for name, part in figures.items()},
             moments.solver,
             converged,
         )
@@ -110,7 +111,7 @@ class Program:
         return None
 
 
-def _by_reweighting(problem: Problem, objective: MeanVariance, memory: int) -> Rule:
+def by_reweighting(problem: Problem, objective: MeanVariance, memory: int) -> Rule:
     Program(
         problem, objective, ClosedForm(problem, objective, 0), "lower"
     ).solve()  # or say why not
@@ -121,31 +122,31 @@ def _by_reweighting(problem: Problem, objective: MeanVariance, memory: int) -> R
     )
     rule = Reweighting(nominal, periods, memory, index).solve("upper")
     final = float(rule.post_trade[-1] @ expected_gains(problem)[-1])
-    cost = rule.value - rule.figures["risk"] + objective.return_weight * final
-    figures = {"trading_cost": cost / objective.trading_weight, "final_wealth": final}
-    return replace(rule, figures={**rule.figures, **figures})
+    risk = rule.figures["fluctuation_cost"]
+    cost = (rule.value - risk + objective.return_weight * final) / objective.trading_weight
+    return replace(rule, figures={"risk": risk, "trading_cost": cost, "final_wealth": final})
 
 
 def solve(problem: Problem, memory: int, form: CostForm) -> Rule:
     objective = problem.objective
     assert isinstance(objective, MeanVariance)
-    entries = len(problem.assets) ** 2 * sum(min(t, memory) for t in range(problem.horizon))
+    counts = len(problem.assets) ** 2 * np.minimum(np.arange(problem.horizon), memory)
     budgeted = objective.cost_budget is not None
     charged = np.any(trading_rates(problem)) and (budgeted or objective.trading_weight)
     moments: Moments
     if not problem.returns.independent:
         moments = Sampled(problem, objective, memory)
-    elif form == "lower" or not memory or not np.any(trading_rates(problem)):
+    elif form == "lower" or not memory or not charged:
         moments = ClosedForm(problem, objective, memory)
-    elif entries > CONIC_UP_TO and charged and not budgeted:
-        return _by_reweighting(problem, objective, memory)
-    elif entries > BUDGET_UP_TO:
+    elif counts.max() <= MOST_IN_A_PERIOD and counts.sum() <= MOST_IN_ALL:
+        moments = Explicit(problem, objective, memory)
+    elif budgeted:
         raise InputError(
-            f"the rule has {entries:,} coefficients, and without a weight on costs alone "
-            f"the limit is {BUDGET_UP_TO:,}",
-            key="objective",
-            remedy="Use a positive `cost_weight` and no `cost_budget`, or a shorter memory.",
+            f"the rule has {counts.max():,} coefficients in a period and {counts.sum():,} in all, "
+            f"and a cost budget allows {MOST_IN_A_PERIOD:,} and {MOST_IN_ALL:,}",
+            key="objective.cost_budget",
+            remedy="Use `cost_weight` in its place, or a shorter memory or horizon.",
         )
     else:
-        moments = Explicit(problem, objective, memory)
+        return by_reweighting(problem, objective, memory)
     return Program(problem, objective, moments, form).solve()

@@ -17,12 +17,13 @@ from mpo.model.matrix import Array, Matrix
 from mpo.model.problem import Problem
 from mpo.model.stage import Kind, Stage
 from mpo.model.term import Cost
-from mpo.solvers.plan import Plan, SplitPlan, by_interior_point, by_splitting
+from mpo.solvers.plan import InteriorPlan, Plan, SplitPlan, by_interior_point, by_splitting
 from mpo.solvers.recourse.fluctuations import Period, Steering
 from mpo.solvers.recourse.rule import CostForm, Rule
 from mpo.solvers.scales import measure
 
 ROUNDS = 150
+BLURRED_ROUNDS = 10
 PROGRESS = 1e-5  # of the objective: a round that gains less is the last
 ACCURACY = 1e-8
 
@@ -36,13 +37,10 @@ class _Bend:
     power: float = 1.0
     pooled: bool = False
 
-    @property
-    def matrix(self) -> Array:
-        return np.hstack([self.rows.x.array(), self.rows.v.array()])
-
     def squares(self, state: Array, decision: Array, covariance: Array) -> Array:
         """E s²."""
-        variance = np.maximum(((self.matrix @ covariance) * self.matrix).sum(axis=1), 0)
+        matrix = np.hstack([self.rows.x.array(), self.rows.v.array()])
+        variance = np.maximum(((matrix @ covariance) * matrix).sum(axis=1), 0)
         squares = self.rows(state, decision) ** 2 + variance
         return np.asarray(squares.sum(keepdims=True) if self.pooled else squares)
 
@@ -73,6 +71,15 @@ def _bends(stage: Stage) -> tuple[list[_Bend], Quadratic]:
     return bends, rest
 
 
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    steering: Steering
+    plan: Plan
+    value: float
+    risk: float  # the part of the value that is a quadratic cost of fluctuations
+    squares: list[list[Array]]  # E s², by period and bend
+
+
 class Reweighting:
     """`periods` has the quadratic costs of fluctuations. Surprises act on z - `offset`."""
 
@@ -91,15 +98,13 @@ class Reweighting:
             stage.plus(stage.views.post_trade.minus(offset).square(Matrix.of(penalty)))
             for stage, offset, penalty in zip(stages, self.offset, steering.penalties, strict=False)
         ] + [stages[-1]]
-        initial, warm = self.problem.initial, before.warm if isinstance(before, SplitPlan) else None
-        return by_splitting(charged, initial, self.scales, ACCURACY, warm) or by_interior_point(
-            charged, initial, self.scales, self.problem.returns
-        )
+        initial, plan = self.problem.initial, None
+        if not isinstance(before, InteriorPlan):  # once splitting has failed, it keeps failing
+            warm = before.warm if isinstance(before, SplitPlan) else None
+            plan = by_splitting(charged, initial, self.scales, ACCURACY, warm)
+        return plan or by_interior_point(charged, initial, self.scales, self.problem.returns)
 
-    def _assess(
-        self, steering: Steering, plan: Plan, form: CostForm
-    ) -> tuple[float, float, list[list[Array]]]:
-        """The objective, the part of it that quadratic costs of fluctuations make, and each E s²."""
+    def _assess(self, steering: Steering, plan: Plan, form: CostForm) -> _Candidate:
         total, risk, squares = 0.0, 0.0, []
         for t, covariance in enumerate(steering.covariances(plan.decisions - self.offset)):
             point, stage = (plan.states[t], plan.decisions[t]), self.stages[t]
@@ -111,9 +116,9 @@ class Reweighting:
             cost += sum(term.value(step)[0] for term in stage.opaque if isinstance(term, Cost))
             total += self.problem.discount**t * cost
             risk += self.problem.discount**t * float((self.periods[t].hessian * covariance).sum())
-        return total + risk, risk, squares
+        return _Candidate(steering, plan, float(total + risk), risk, squares)
 
-    def _rounds(self, squares: list[list[Array]]) -> Iterator[tuple[Steering, Plan, float, float]]:
+    def _rounds(self, start: _Candidate) -> Iterator[_Candidate]:
         """The first trade is not random, so it keeps its exact costs."""
         bent = {term for stage in self.stages for term in stage.terms if term not in stage.opaque}
         names = [name for name, cost in self.problem.costs.items() if cost in bent]
@@ -123,42 +128,51 @@ class Reweighting:
                 self.problem.without(*names).stages(), self.stages, self.rests, strict=True
             )
         ]
-        plan, blur = None, 0.1 * self.scales.size
-        while True:
+        latest, zero = start, Quadratic.zero(*smooth[0].cost.vx.shape)
+        for count in range(ROUNDS):
+            # A tangent at E s² = 0 is vertical, and would hold a trade at zero for ever.
+            blur = self.scales.size * 0.1 / 3 ** min(count, BLURRED_ROUNDS)
             stages, periods = [self.stages[0]], [self.periods[0]]
             for t in range(1, len(smooth)):
-                blurred = (each + blur**2 for each in squares[t])
-                zero = Quadratic.zero(*smooth[t].cost.vx.shape)
+                blurred = (each + blur**2 for each in latest.squares[t])
                 extra = sum(map(_Bend.tangent, self.bends[t], blurred), zero)
                 stages.append(smooth[t].plus(extra))
                 hessian = self.periods[t].hessian + extra.hessian()
                 periods.append(replace(self.periods[t], hessian=hessian))
             steering = Steering(periods, self.memory)
-            plan = self._plan(stages, steering, plan)
-            value, risk, squares = self._assess(steering, plan, "upper")
-            yield steering, plan, value, risk
-            blur = max(blur / 3, 1e-6 * self.scales.size)
+            plan = self._plan(stages, steering, latest.plan if count else None)
+            yield (latest := self._assess(steering, plan, "upper"))
+
+    def _improve(self, start: _Candidate) -> tuple[_Candidate, int | None]:
+        """The best rule found, and the rounds that it took, if they came to rest."""
+        best = last = start
+        rounding = ACCURACY * self.scales.size * self.scales.price * len(self.stages)
+        for count, latest in enumerate(self._rounds(start), 1):
+            best = latest if latest.value < best.value else best
+            little = PROGRESS * (abs(latest.value) + latest.risk) + rounding
+            if count > BLURRED_ROUNDS and abs(last.value - latest.value) <= little:
+                return best, count
+            last = latest
+        return best, None
 
     def solve(self, form: CostForm) -> Rule:
         steering = Steering(self.periods, self.memory)
-        plan = self._plan(self.stages, steering, None)
-        value, risk, squares = self._assess(steering, plan, form)
+        best = self._assess(steering, self._plan(self.stages, steering, None), form)
         solver, converged = "closed-form reactions and one plan", True
         if form == "upper" and any(self.bends[1:]):
-            last, rounds = np.inf, self._rounds(squares)
-            for count in range(1, ROUNDS + 1):
-                latest = next(rounds)
-                converged = abs(last - latest[2]) <= PROGRESS * (abs(latest[2]) + latest[3])
-                if (last := latest[2]) < value:
-                    steering, plan, value, risk = latest
-                if converged:
-                    solver = f"closed-form reactions, reweighted {count} times"
-                    break
-            else:
-                solver = f"closed-form reactions, still improving after {ROUNDS} reweightings"
+            best, count = self._improve(best)
+            converged = count is not None
+            rounds = f"{count} times" if converged else f"{ROUNDS} times without coming to rest"
+            solver = f"closed-form reactions, reweighted {rounds}"
         if opaque := [name for name in self.problem.opaque() if name in self.problem.costs]:
             solver += f"; the reactions take no account of {', '.join(opaque)}"
-        trades = plan.decisions - plan.states
-        reactions = steering.reactions(plan.decisions - self.offset)
-        figures = {"risk": risk}
-        return Rule(trades[:-1], plan.decisions[:-1], reactions, value, figures, solver, converged)
+        held = best.plan.decisions
+        return Rule(
+            (held - best.plan.states)[:-1],
+            held[:-1],
+            best.steering.reactions(held - self.offset),
+            best.value,
+            {"fluctuation_cost": best.risk},
+            solver,
+            converged,
+        )
