@@ -73,8 +73,10 @@ def test_trades_match_cvxpy(name, key, monkeypatch):
         goal = cp.sum_squares(u - wanted)
         goal = 100 * outlook(policy, 2, held + u) if key == "control_lyapunov" else goal
         minimise(goal, [cp.sum(u) + fees <= 0.01, *rules])
-        if (cp.sum(u) + fees).value < 0.01 - 1e-6:  # money is left over, so fees do not steer
-            minimise(goal, [cp.sum(u) == ours.sum(), *rules])
+        if (cp.sum(u) + fees).value < 0.01 - 1e-6:  # the relaxation leaves money over
+            frugal = u.value
+            minimise(goal, [cp.sum(u) == 0.01, *rules])
+            u.value = frugal + (u.value - frugal) * (ours - frugal).sum() / (u.value - frugal).sum()
         assert ours == pytest.approx(u.value, abs=1e-5)
 
 
@@ -88,6 +90,13 @@ def test_a_trade_penalty_enters_the_step():
 @pytest.mark.parametrize("name", CASES)
 def test_no_money_is_thrown_away_above_the_target(name):
     policy, holdings = case(name), portfolios(200, 1.15, 1.4)
+    assert worst_excess(policy, 4, holdings, policy.execute(4, holdings)).max() < 1e-10
+    assert not policy.tally["unconverged"]
+
+
+def test_a_steep_impact_is_paid_far_above_the_target():
+    policy = bind(config(costs={"impact": {"coefficient": 0.1}}), "control_lyapunov")
+    holdings = portfolios(50, 1.5, 5.0)
     assert worst_excess(policy, 4, holdings, policy.execute(4, holdings)).max() < 1e-10
     assert not policy.tally["unconverged"]
 

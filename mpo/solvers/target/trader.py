@@ -18,7 +18,7 @@ from mpo.solvers.target.pruning import prune
 from mpo.solvers.target.recursion import Outlook
 
 SLACK, INTERIOR_SLACK = 1e-12, 1e-8  # of the portfolio's size: a smaller excess is rounding
-SECANT_STEPS = 40
+ROOT_STEPS = 100
 
 
 def dollar_size(problem: Problem) -> float:
@@ -109,25 +109,38 @@ class Trader:
         """The trades with 1'u + fees = cash, fixed fees aside.
 
         The relaxation to <= is convex, and optimal where it spends everything. Where it would
-        throw money away, as above the target, the fees are paid but do not steer the trade: the
-        secant method finds the 1'u at which the best trade without fees leaves just enough.
+        throw money away, as above the target, its trade is moved toward the best one with
+        1'u = cash, which overspends by its fees, until the budget is met. Both are within the
+        limits, and so is every trade between them.
         """
         if not financing(self.problem).convex_fees:
             return self._solve(batch, relaxed=False)[:2]
         trades, status, slack = self._solve(batch, relaxed=True)
-        unspent = self._unspent(batch, trades)
-        left = np.flatnonzero(unspent > slack)
-        net, before = trades[left].sum(axis=1), unspent[left]
-        change = before
-        for _ in range(SECANT_STEPS):
-            if not len(left):
-                break
-            net = net + change
-            found, status[left], slack = self._solve(batch.take(left, net), relaxed=False)
-            trades[left], gap = found, self._unspent(batch.take(left), found)
-            reachable = np.abs(found.sum(axis=1) - net) <= slack
-            going = (np.abs(gap) > slack) & (reachable | (status[left] == SOLVED))
-            slope = np.clip((before - gap)[going] / change[going], 0.2, 5.0)
-            left, net, before, change = left[going], net[going], gap[going], gap[going] / slope
-        status[left] = STALLED
+        over = np.flatnonzero(self._unspent(batch, trades) > slack)
+        if len(over):
+            part = batch.take(over)
+            lavish, found, _ = self._solve(part, relaxed=False)
+            trades[over], met = self._between(part, trades[over], lavish, slack[over])
+            status[over] = np.where(met, np.maximum(status[over], found), STALLED)
         return trades, status
+
+    def _between(
+        self, batch: Batch, frugal: Array, lavish: Array, slack: Array
+    ) -> tuple[Array, Array]:
+        """The mix of two trades that leaves nothing unspent, by the Illinois method.
+
+        Also which paths converged. If even `lavish` leaves money over, it is taken.
+        """
+        older, newer = np.zeros(len(slack)), np.ones(len(slack))
+        before, gap = self._unspent(batch, frugal), self._unspent(batch, lavish)
+        trades, going = lavish, gap < -slack
+        for _ in range(ROOT_STEPS):
+            if not going.any():
+                break
+            share = newer - going * gap * (newer - older) / np.where(going, gap - before, 1.0)
+            trades = np.where(going[:, None], frugal + share[:, None] * (lavish - frugal), trades)
+            latest = self._unspent(batch, trades)
+            crossed = (latest > 0) != (gap > 0)
+            older, before = np.where(crossed, newer, older), np.where(crossed, gap, before / 2)
+            newer, gap, going = share, latest, going & (np.abs(latest) > slack)
+        return trades, ~going
