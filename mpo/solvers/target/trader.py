@@ -10,7 +10,7 @@ import numpy as np
 from mpo.model.matrix import Array, Matrix
 from mpo.model.objectives.target_wealth import financing, objective_of
 from mpo.model.problem import Problem
-from mpo.solvers.kernels.active_set import SOLVED, STALLED
+from mpo.solvers.kernels.active_set import STALLED
 from mpo.solvers.target.batch import Batch
 from mpo.solvers.target.interior import Interior
 from mpo.solvers.target.polyhedral import MOST_ASSETS, Polyhedral
