@@ -86,7 +86,7 @@ def _explained(problem: Problem) -> Iterator[None]:
                 remedy=FAMILIES[problem.objective.key].cure,
             ) from None
         raise InfeasibleError(
-            f"the problem is infeasible: no plan meets {' and '.join(problem.limits)}",
+            f"the problem is infeasible: no plan meets all of: {', '.join(problem.limits)}",
             key="constraints",
             remedy="Loosen or remove one.",
         ) from None

@@ -106,7 +106,7 @@ def sweep(
     cluster: str | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """A row for each combination and policy. The folder gets the table, the frontier, and each run."""
+    """A row for each combination and policy. The folder gets the table, frontier and runs."""
     from mpo.report.frontier import draw_frontier
 
     count, wanted = math.prod(map(len, vary.values())), names(policies)

@@ -16,6 +16,8 @@ from mpo.policies.base import Policy
 from mpo.solvers.kernels.jit import clock
 from mpo.solvers.recourse.rule import CostForm, expected_gains
 
+ROUNDING = 1e-5  # of a typical position
+
 
 class Affine(Policy):
     """Make a planned trade, plus a linear reaction to the surprises in the last `memory` returns.
@@ -66,6 +68,13 @@ class Affine(Policy):
         for seen, matrix in self._reactions[period].items():
             self._aim += self._surprises[seen] @ matrix.T
         return np.asarray(self._aim - holdings)
+
+    def project(self, period: int, holdings: Array, trades: Array) -> Array:
+        """The plan meets its limits only to the solver's accuracy. Mending that is not counted."""
+        before, made = self.tally["projected"], super().project(period, holdings, trades)
+        moved = np.abs(made - trades).max(axis=1) > ROUNDING * self.scales.size
+        self.tally["projected"] = before + int(moved.sum())
+        return made
 
     @property
     def block(self) -> int:

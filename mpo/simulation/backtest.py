@@ -1,4 +1,4 @@
-"""Walking forward on history: re-plan on the past, trade, pay real costs from cash, earn returns."""
+"""Walking forward on history: plan on the past, trade, pay real costs from cash, earn returns."""
 
 from __future__ import annotations
 

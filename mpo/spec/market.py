@@ -68,7 +68,8 @@ class HistoricalMarket:
                 else "on no date"
             )
             raise self._node.error(
-                f"with {self._least} returns to estimate from and one to earn, a back-test can start {span}",
+                f"with {self._least} returns to estimate from and one to earn, "
+                f"a back-test can start {span}",
                 "Change `backtest.start`, or lower `backtest.min_history`.",
             )
         return max(start, ready[0])

@@ -31,7 +31,7 @@ class Returns:
 
     def around(self, risky: ReturnModel, position: int | None = None) -> ReturnModel:
         """The whole model, from that of the risky assets."""
-        model = risky if self.mixture is None else replace(self.mixture, base=risky)  # type: ignore[type-var]
+        model = risky if self.mixture is None else replace(self.mixture, base=risky)
         if self.riskless is None:
             return model
         position = self.riskless[0] if position is None else position
@@ -90,7 +90,7 @@ def read_returns(node: Node, reader: Reader) -> Returns:
 
 
 def simulated_section(believed: Node, simulated: Node) -> Node:
-    """`simulation.returns` changes the keys that it names. With a new model's own keys, it stands alone."""
+    """`simulation.returns` changes the keys that it names. A new model's own keys stand alone."""
     own, base = simulated.fields(), believed.fields()
     model = own["model"].text if "model" in own else None
     same = model is None or ("model" in base and model == base["model"].text)

@@ -135,7 +135,7 @@ def test_later_in_the_horizon_a_target_keeps_its_rate_or_its_dollars(problem_of)
         (PAPER, "objective.benchmark=cash", "cannot be held"),
         (PAPER, "objective.target_return=40%", "40.00%.*long_only.*37.30%"),
         (PAPER, "objective.cost_budget=0.1%", "most that.*cost_budget"),
-        (PAPER, "constraints.position={max: 0.2}", "no plan meets position and self_financing"),
+        (PAPER, "constraints.position={max: 0.2}", "all of: position, self_financing"),
         (PAPER, "policies=[mpc]", "does not suit.*Choose from:.*affine"),
         (PAPER, "bound.methods=[riccati]", "Choose from: affine_lower, affine_upper, feedback"),
         ("calafiore2009/dependent", "objective.samples=100", "too few"),
@@ -144,6 +144,11 @@ def test_later_in_the_horizon_a_target_keeps_its_rate_or_its_dollars(problem_of)
 def test_bad_input_is_refused_with_its_cause(tmp_path, name, setting, words):
     with pytest.raises(mpo.InputError, match=words):
         mpo.run(example(name), paths=4, out=tmp_path, overrides=[setting], jobs=1)
+
+
+def test_one_path_gives_no_variance(tmp_path):
+    with pytest.raises(mpo.InputError, match="from one path"):
+        mpo.simulate(example(PAPER), "open_loop", paths=1, out=tmp_path, jobs=1)
 
 
 def test_a_policy_may_not_outgrow_a_sampled_bound(study):

@@ -85,8 +85,15 @@ def test_on_a_short_horizon_it_is_within_a_tenth_of_the_bound(study, name):
     assert bounds().value < found["cost"] < 0.9 * bounds().value
     assert found["max_violation"] < 1e-8
     assert found["unconverged"] == 0
-    if name in ("long-only", "sector-neutral"):
-        assert 0 < found["projected"] <= found["trades"]
+    if name == "sector-neutral":  # holdings drift out of neutrality from the third trade on
+        assert found["projected"] == 128 * 10
+
+
+def test_rounding_is_not_counted_as_a_projection(study):
+    config, bounds = study.load("boyd2014/long-only", ["horizon=6"])
+    policy = study.policy(config, bounds, "affine")
+    assert policy.execute(0, config.problem.initial[None]).min() > -1e-12
+    assert policy.tally["projected"] == 0
 
 
 def test_what_a_projection_changed_is_taken_back():

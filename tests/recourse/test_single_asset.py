@@ -78,6 +78,12 @@ def test_the_value_scales_from_a_dollar_to_a_billion(problem_of, name, setting):
     assert large.value == pytest.approx(1e9 * small.value, rel=1e-6)
 
 
+def test_a_floor_that_cannot_be_positive_means_staying_out(problem_of):
+    rule = best_rule(problem_of(VALUE_AT_RISK, "objective.probability=1%"), 9, "upper")
+    assert rule.value == rule.figures["floor"] == 0
+    assert not rule.post_trade.any()
+
+
 def test_a_back_test_refits_at_each_date(tmp_path):
     settings = ["backtest.start=2021-10-01", "horizon=4"]
     result = mpo.backtest(example("topcu2008/fitted"), "affine", out=tmp_path, overrides=settings)

@@ -29,7 +29,7 @@ def recourse_matrix(problem: Problem, rule: Rule) -> Array:
 
 
 def worst_probability(form: Array) -> float:
-    """Lemma 2: the most that Prob((x, 1)' form (x, 1) < 0) can be is min over τ of Tr(J - τ form)+."""
+    """Lemma 2: Prob((x, 1)' form (x, 1) < 0) is at worst the least Tr(J - τ form)+ over τ."""
     from scipy.optimize import minimize_scalar
 
     corner, form = np.diag(np.eye(len(form))[-1]), form / np.abs(form).max()

@@ -213,10 +213,16 @@ class MeanVariance(Objective):
     def pooled_costs(self, problem: Problem, paths: Columns) -> Columns:
         """A squared deviation, times N / (N - 1), has the variance as its mean."""
         final, weights = paths["final_wealth"], self.variance_weights(problem)
+        if len(final) < 2:
+            raise InputError(
+                "a variance cannot be estimated from one path",
+                key="simulation.paths",
+                remedy="Use more.",
+            )
         risk = np.zeros(len(final))
         for k in np.flatnonzero(weights):
             risk += weights[k] * (paths[f"at_risk_{k}"] - paths[f"at_risk_{k}"].mean()) ** 2
-        columns = {"variance": risk * len(final) / max(len(final) - 1, 1)}
+        columns = {"variance": risk * len(final) / (len(final) - 1)}
         paid = [paths[f"cost_{name}"] for name in expectation.proportional(problem)]
         if paid and self.trading_weight != 1:
             columns["cost_weight"] = (self.trading_weight - 1) * np.sum(paid, axis=0)

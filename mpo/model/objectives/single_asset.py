@@ -10,7 +10,7 @@ from annotated_types import Gt, Lt
 from mpo.errors import InputError
 from mpo.model.matrix import Array
 from mpo.model.objectives import expectation
-from mpo.model.objectives.base import Columns
+from mpo.model.objectives.base import Columns, Measure, Objective
 from mpo.model.objectives.revenue import Revenue
 from mpo.model.parameters import ParameterError
 from mpo.model.term import Term
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from mpo.model.problem import Problem
 
 
-class SingleAsset(Revenue):
+class SingleAsset(Objective):
     """Maximise the expected profit on one asset, after proportional costs and the `risk` charge.
 
     The cost of a trade is counted as if the last position had grown by its expected return. The
@@ -42,7 +42,13 @@ class SingleAsset(Revenue):
                 "Name one in `assets`, or use the mean_variance objective.",
             )
         expectation.require_plain(problem, self.takes)
-        return super().terms(problem)
+        return Revenue().terms(problem)
+
+    def measure(self, problem: Problem) -> Measure:
+        return Revenue().measure(problem)
+
+    def closing_trade(self, problem: Problem, holdings: Array) -> Array:
+        return Revenue().closing_trade(problem, holdings)
 
     def record(self, problem: Problem, series: Columns) -> Columns:
         positions = series["long"] - series["short"]

@@ -91,12 +91,12 @@ class Program:
                 if not self._feasible(rest := [other for other in names if other != name]):
                     names = rest
             return InfeasibleError(
-                f"the problem is infeasible: no plan meets {' and '.join(names)}",
+                f"the problem is infeasible: no plan meets all of: {', '.join(names)}",
                 key="constraints",
                 remedy="Loosen or remove one.",
             )
         tracking = self.objective.benchmark is not None
-        for k in np.flatnonzero(np.isfinite(self.floors)):
+        for k in np.flatnonzero(np.isfinite(self.floors)).tolist():
             capped = [*self._constraints(names, k), (best := cp.Variable()) <= self.wealth[k]]
             minimise(-best, [*capped, best <= self.floors[k] + 1])
             if best.value < self.floors[k]:
@@ -104,7 +104,7 @@ class Program:
                 return InfeasibleError(
                     f"the problem is infeasible: the target at period {k} is a mean "
                     f"{'excess ' * tracking}return of {self.floors[k] - base:.2%}, and the most "
-                    f"that {' and '.join(names)} allow is {best.value - base:.2%}",
+                    f"that the limits ({', '.join(names)}) allow is {best.value - base:.2%}",
                     key="objective",
                     remedy="Lower the target, or use `return_weight` in its place.",
                 )

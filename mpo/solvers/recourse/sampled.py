@@ -102,7 +102,7 @@ class Sampled(Moments):
         self.risk = cp.quad_form(cp.vec(table, order="F"), form, assume_PSD=True)
 
     def reactions(self) -> Reactions:
-        found = {}
+        found: dict[tuple[int, int], Array] = {}
         for t, swing in self.swings.items():
             matrix = self.unit * swing.value @ self._whiteners[t].T
             parts = np.hsplit(matrix, matrix.shape[1] // len(matrix))

@@ -23,6 +23,7 @@ from mpo.solvers.recourse.rule import CostForm, Rule, expected_gains, minimise, 
 from mpo.solvers.scales import measure
 
 MOST_PERIODS = {"single_asset": 500, "worst_case_var": 60}
+NOTHING = 1e-6  # of a typical position: if none is larger, the rule is to stay out
 
 
 def return_factor(problem: Problem) -> Array:
@@ -103,6 +104,9 @@ def solve(problem: Problem, memory: int, form: CostForm) -> Rule:
         parts["risk"] = cp.sum_squares(cp.multiply(roots, cp.hstack([recourse, nominal[:, None]])))
         total = parts["trading_cost"] + parts["risk"] - parts["gain"]
     converged = minimise(total, constraints)
+    if max(np.abs(nominal.value).max(), np.abs(recourse.value).max()) < NOTHING:
+        for variable in total.variables() + parts["gain"].variables():
+            variable.value = np.zeros(variable.shape)
 
     on_returns = np.linalg.solve(factor.T, unit * recourse.value.T).T  # U Y⁻¹
     pairs = zip(*np.tril_indices(horizon, -1), strict=True) if memory else ()
