@@ -29,7 +29,7 @@ def test_trades_match_cvxpy_and_meet_every_limit(seed, prepare):
         policy = bound_policy(config, bounds, name, prepare)
         policy.start(2)
         trades = policy.execute(period, holdings)
-        # Batches of MPC stop at a residual of 3e-4, which is their documented accuracy.
+        # Batches of MPC stop at a residual of 1e-3, which is their documented accuracy.
         assert trades == pytest.approx(np.array(expected), abs=5e-3 if prepare else 1e-4), name
         assert not policy.tally["unconverged"]
         step = problem.step(period, holdings, trades)

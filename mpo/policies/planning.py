@@ -17,13 +17,15 @@ from mpo.model.stage import Stage
 from mpo.model.term import Cost
 from mpo.policies.base import Policy
 from mpo.solvers.backends import choose
+from mpo.solvers.batch import Batch, Tuning
 from mpo.solvers.controller import Controller
 from mpo.solvers.kernels.lanes import WIDTH
 from mpo.solvers.plan import NoPlanError, Plan, SplitPlan
 from mpo.solvers.splitting import Iterates, Splitting
 
 # The default tolerances of the splitting loop.
-ONE_TRADE, BACKTEST, ONE_STAGE, MANY_STAGES = 1e-8, 1e-5, 1e-5, 3e-4
+ONE_TRADE, BACKTEST, ONE_STAGE, MANY_STAGES = 1e-8, 1e-5, 1e-4, 1e-3
+TRIAL_PERIODS = 40  # the most that the trial paths run for
 
 
 def with_cost(stage: Stage, cost: Cost) -> Stage:
@@ -67,7 +69,7 @@ class PlanningPolicy(Policy):
         return self._controllers[start], period if self._shared else 0
 
     def prepare(self) -> None:
-        """Solve the plans along the mean path, and tune the step sizes on one of them."""
+        """Solve the plans along the mean path, and tune the step sizes on a few random paths."""
         problem, first = self.problem, self.stages_from(0)
         if any(stage.opaque for stage in first):
             return
@@ -76,7 +78,7 @@ class PlanningPolicy(Policy):
         self._shared = self.plans_to_end and choose(first) == "riccati"
         self._block = 256 if len(first) == 1 else 64
         plans: dict[Controller, Plan] = {}
-        state, warm, path = problem.initial, None, []
+        state, warm = problem.initial, None
         for period in range(problem.horizon + 1):
             controller, at = self._controller(period)
             if controller not in plans:
@@ -86,38 +88,49 @@ class PlanningPolicy(Policy):
                     break  # the paths will meet the same trouble, one by one, and report it
             plan = plans[controller]
             warm = plan.warm if isinstance(plan, SplitPlan) else None
-            path.append((state, plan.decisions[at]))
-            state = problem.stage(period).link.mean(*path[-1])
-        fast = {each: plan for each, plan in plans.items() if isinstance(plan, SplitPlan)}
-        period = min(max(len(path) // 3, 1), len(path) - 1)
-        controller, at = self._controller(max(period, 0))
-        factors = None
-        if controller in fast:
-            states = self._trial_states(max(period - 1, 0), *path[max(period - 1, 0)])
-            if controller.descent and not controller.descends(states):
-                for each in fast:
-                    each.descent = None
-            if not controller.descent and fast[controller].splitting.backend == "riccati":
-                factors = controller.tune(fast[controller], at, states)
-        for each, plan in fast.items():
-            each.prepare(plan, factors)
+            state = problem.stage(period).link.mean(state, plan.decisions[at])
+        batches = [each.prepare(plan) for each, plan in plans.items() if isinstance(plan, SplitPlan)]
+        if len(batches) == len(self._controllers) and batches[0].splitting.backend == "riccati":
+            self._tune(batches)
+        self.start(1)
+        self.tally.clear()
 
-    def _trial_states(self, period: int, state: Array, decision: Array) -> Array:
-        problem, generator = self.problem, np.random.default_rng(0)
-        post_trade = problem.stage(period).views.post_trade(state, decision)
-        paths = [problem.returns.draw(generator, np.arange(period + 1))[-1] for _ in range(WIDTH)]
-        starts = np.array([problem.draw_initial(generator) for _ in range(WIDTH)]) - problem.initial
-        return (
-            problem.dynamics.advance(period, np.tile(post_trade, (WIDTH, 1)), np.array(paths))
-            + starts / 4
-        )
+    def _tune(self, batches: list[Batch]) -> None:
+        problem, random = self.problem, np.random.default_rng(0)
+        stop = min(problem.horizon // 3 + 1, TRIAL_PERIODS, max(problem.horizon - 1, 0))
+        periods = sorted({stop, min(2 * stop, max(problem.horizon - 1, 0))}) if self._shared else [stop]
+        controller = self._controller(stop)[0]
+        assert controller.batch is not None
+        if controller.descent is None:
+            tuning = controller.batch.first_tuning()
+            for batch in batches:  # only the one that is tuned is worth factoring twice
+                batch.apply(tuning if batch is controller.batch else Tuning(single=tuning.single))
+        returns = [problem.returns.draw(random, np.arange(periods[-1] + 1)) for _ in range(WIDTH)]
+        holdings, trials = np.array([problem.draw_initial(random) for _ in range(WIDTH)]), []
+        self.start(WIDTH)
+        for period, shock in enumerate(np.swapaxes(returns, 0, 1)):
+            if period in periods:
+                if controller.descends(holdings):
+                    return
+                for each in self._controllers.values():
+                    each.descent = None
+                iterates = self._warm_iterates(controller, WIDTH)
+                assert iterates is not None
+                trials.append(controller.batch.trial(self._controller(period)[1], holdings, iterates))
+            if period < periods[-1]:
+                post_trade = problem.dynamics.post_trade(period, holdings, self.trade(period, holdings))
+                holdings = problem.dynamics.advance(period, post_trade, shock)
+        controller.batch.apply(controller.batch.first_tuning())
+        tuning = controller.batch.tune(trials)
+        for batch in batches:
+            batch.apply(tuning)
 
     def _warm_iterates(self, controller: Controller, paths: int) -> Iterates | None:
         if controller.batch is None or controller.descent is not None:
             return None
         splitting = controller.batch.splitting
         if self._iterates is None or not self._shared:
-            fresh = splitting.iterates(paths, controller.batch.nominal)
+            fresh = controller.batch.start(paths)
             if self._iterates is not None:
                 splitting.carry(fresh, *self._iterates)
             self._iterates = splitting, fresh

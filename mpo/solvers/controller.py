@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from mpo.model.matrix import Array
 from mpo.model.returns.base import ReturnModel
 from mpo.model.stage import Stage
+from mpo.solvers.batch import Batch
 from mpo.solvers.conic import ConicPlan
 from mpo.solvers.plan import (
     NoPlanError,
@@ -24,21 +24,7 @@ from mpo.solvers.plan import (
 from mpo.solvers.projection import Projection
 from mpo.solvers.scales import Scales
 from mpo.solvers.separable import Descent, Separable
-from mpo.solvers.splitting import Iterates, Splitting, Tolerance
-from mpo.solvers.step_size import Rows, search
-
-ITERATIONS = 1000  # with fixed step sizes; a path that needs more is solved on its own
-# How far a fixed step size may be from its guess. A limit that the mean path never meets would
-# otherwise get a step so small that the paths which do meet it crawl.
-FACTORS = 0.02, 200.0
-
-
-@dataclass(frozen=True, eq=False)
-class Batch:
-    """A splitting with fixed step sizes, and the nominal solution from which paths start."""
-
-    splitting: Splitting
-    nominal: Iterates
+from mpo.solvers.splitting import Iterates
 
 
 class Controller:
@@ -74,51 +60,21 @@ class Controller:
 
     def descends(self, states: Array) -> bool:
         """Whether coordinate descent converges from these states."""
-        accuracy, size = self.accuracy / 100, self.scales.size
+        accuracy, size = self.accuracy / 1000, self.scales.size
         return self.descent is not None and bool(
             self.descent.solve(states, accuracy, size)[1].all()
         )
 
-    def _kinds(self, plan: SplitPlan) -> tuple[Rows, Array]:
-        rows = Rows(self.stages, self.scales)
-        return rows, 2 * rows.group + rows.stuck(plan.warm.iterates.y[0])
-
-    def prepare(self, plan: SplitPlan, factors: Array | None) -> None:
-        """Fix the step sizes: the first guess, times a factor for each kind of row."""
-        iterates = plan.warm.copy()
-        if factors is not None:
-            rows, kinds = self._kinds(plan)
-            plan.splitting.rho = plan.warm.rho
-            if len(kinds) and kinds.max() < len(factors):
-                plan.splitting.retune(rows.guess * np.clip(factors[kinds], *FACTORS), iterates)
-        self.batch, self.warm = Batch(plan.splitting, iterates), None
-
-    def tune(self, plan: SplitPlan, first: int, states: Array) -> Array:
-        """The factors that take fewest iterations from the nominal solution to these states."""
-        rows, kinds = self._kinds(plan)
-        count = int(kinds.max(initial=1)) // 2 * 2 + 2
-        logs = np.bincount(kinds, np.log(plan.warm.rho / rows.guess), count)
-        start = np.exp(logs / np.maximum(np.bincount(kinds, minlength=count), 1))
-        patience = ITERATIONS
-
-        def effort(factors: Array) -> float:
-            nonlocal patience
-            self.prepare(plan, factors)
-            assert self.batch is not None
-            iterates = plan.splitting.iterates(len(states), self.batch.nominal)
-            tolerance = Tolerance.relative(self.accuracy, self.scales)
-            taken = plan.splitting.solve(states, iterates, tolerance, patience, first).iterations
-            patience = min(patience, int(3 * taken.max()) + 5)
-            return float(taken.mean() + taken.max())
-
-        return search(count, np.clip(start, *FACTORS), effort)
+    def prepare(self, plan: SplitPlan) -> Batch:
+        self.batch, self.warm = Batch(plan, self.scales, self.accuracy), None
+        return self.batch
 
     def decide(
         self, first: int, states: Array, iterates: Iterates | None, tally: Counter[str]
     ) -> Array:
         """Decisions that meet the stage's limits wherever any decision can."""
         if self.descent is not None:
-            decisions, converged = self.descent.solve(states, self.accuracy / 10, self.scales.size)
+            decisions, converged = self.descent.solve(states, self.accuracy / 100, self.scales.size)
             if converged.all():
                 return decisions
             slow = np.flatnonzero(~converged)
@@ -132,12 +88,10 @@ class Controller:
         if self.batch is None:
             decisions = np.array([self._one(first, state, tally) for state in states])
         else:
-            splitting, count = self.batch.splitting, len(states)
+            count = len(states)
             # A lone path of a batch stays on the block kernel, so its rounding does not change.
             given = np.repeat(states, 2, axis=0) if count == 1 < paths else states
-            iterates = iterates or splitting.iterates(len(given), self.batch.nominal)
-            tolerance = Tolerance.relative(self.accuracy, self.scales)
-            outcome = splitting.solve(given, iterates, tolerance, ITERATIONS, first)
+            outcome = self.batch.solve(first, given, iterates or self.batch.start(len(given)))
             decisions = self.separable(first).snap(given, outcome.decisions, outcome.rows)[:count]
             for path in np.flatnonzero(~outcome.converged[:count]):
                 decisions[path] = self._one(first, states[path], tally)

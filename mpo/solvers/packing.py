@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mpo.model.algebra import Link
+from mpo.model.algebra import Affine, Link
 from mpo.model.matrix import Array, Matrix
 from mpo.model.stage import Kind, Piece, Stage
 from mpo.solvers.kernels.loop import Program
@@ -63,10 +63,21 @@ def _pack_link(pool: Pool, link: Link) -> list[int]:
     return [*map(pool.matrix, matrices), pool.vector(link.mean.offset)]
 
 
+def _pack_direct(pool: Pool, rows: Affine) -> list[int]:
+    """Rows that each read one entry of x, or of v, or of both, need no matrix product."""
+    places = [(0, rows.x), (rows.x.shape[1], rows.v)]
+    used = [(place, matrix) for place, matrix in places if not matrix.is_zero]
+    if not used or not all(matrix.is_diagonal for _, matrix in used):
+        return [-1, 0, 0]
+    numbers = np.concatenate([rows.offset, *(matrix.diag() for _, matrix in used)])
+    return [pool.numbers(numbers), used[0][0], used[-1][0]]
+
+
 def _pack_piece(pool: Pool, piece: Piece) -> list[int]:
     rows = piece.rows
     maps = map(pool.matrix, (rows.x, rows.v, rows.x.T, rows.v.T))
-    return [len(rows), pool.numbers(piece.data), len(piece.data), *maps, pool.vector(rows.offset)]
+    data = pool.numbers(piece.data), len(piece.data)
+    return [len(rows), *data, *maps, pool.vector(rows.offset), *_pack_direct(pool, rows)]
 
 
 def pack(stages: Sequence[Stage]) -> Program:
@@ -96,7 +107,7 @@ def pack(stages: Sequence[Stage]) -> Program:
         n,
         m,
         np.array(table, dtype=np.int64),
-        np.array(pieces, dtype=np.int64).reshape(-1, 10),
+        np.array(pieces, dtype=np.int64).reshape(-1, 13),
         np.array(budgets, dtype=np.int64).reshape(-1, 3),
         pool.operators(),
     )

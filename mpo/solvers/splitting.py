@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,6 +71,23 @@ class Splitting:
     def refactor(self, rho: Array) -> None:
         self.rho, self._step = rho, 1 / rho
         self.factorisation = STEPS[self.backend](self.stages, rho)
+        self._single: tuple[Any, ...] | None = None
+
+    def _tables(self, dtype: Any) -> tuple[Any, ...]:
+        """The kernel's first arguments, in the precision of the iterates."""
+        (riccati, ldl), program = self.factorisation.factors, self.program
+        if dtype == np.float64:
+            return program, riccati, ldl, self.rho, self._step
+        if self._single is None:
+
+            def rounded(tables: Any) -> Any:
+                numbers = tables.operators.numbers.astype(dtype)
+                return tables._replace(operators=tables.operators._replace(numbers=numbers))
+
+            riccati = rounded(riccati)._replace(offsets=riccati.offsets.astype(dtype))
+            steps = self.rho.astype(dtype), self._step.astype(dtype)
+            self._single = rounded(program), riccati, ldl, *steps
+        return self._single
 
     def retune(self, rho: Array, iterates: Iterates) -> None:
         """Change the step sizes of a solve on one path, and keep its multipliers."""
@@ -81,11 +98,13 @@ class Splitting:
         """For one path: a subgradient of the pieces at y, whatever the accuracy."""
         return self.rho * (iterates.q[0] - iterates.y[0])
 
-    def iterates(self, paths: int, start: Iterates | None = None) -> Iterates:
-        """Zeros, or a copy for every path of the iterates of one."""
+    def iterates(self, paths: int, start: Iterates | None = None, single: bool = False) -> Iterates:
+        """Zeros, or a copy for every path of the iterates of one. Blocks can be in `single`
+        precision, which is twice as fast."""
         groups, lanes = (1, ()) if paths == 1 else (-(-paths // WIDTH), (WIDTH,))
         sizes = len(self.rho), len(self.rho), int(self.program.stages[-1, BUDGET])
-        made = Iterates(*(aligned(groups, size, *lanes) for size in sizes))
+        dtype = np.float32 if single and lanes else float
+        made = Iterates(*(aligned(groups, size, *lanes, dtype=dtype) for size in sizes))
         for target, source in zip(made, start or (), strict=False):
             target[:] = source.reshape(1, -1, *(1 for _ in lanes))
         return made
@@ -111,8 +130,17 @@ class Splitting:
         iterates.q[:, :rows] = old.y[:, there] + ratio * (old.q[:, there] - old.y[:, there])
 
     @cached_property
-    def _work(self) -> dict[int, Work]:
+    def _work(self) -> dict[tuple[int, int], Work]:
         return {}
+
+    def _room(self, like: Array) -> Work:
+        if (key := (like.ndim, like.itemsize)) not in self._work:
+            (n, m), widest = self.program[:2], int(np.diff(self.row_starts).max())
+            unknowns = len(self.factorisation.factors[1].constant)
+            sizes = len(self.stages) * (n + m), widest, widest, n + m, n, unknowns, m, m + 6
+            parts = (aligned(size, *like.shape[2:], dtype=like.dtype) for size in sizes)
+            self._work[key] = Work(*parts)
+        return self._work[key]
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in self.__dict__.items() if name != "_work"}
@@ -132,22 +160,7 @@ class Splitting:
 
         With `pull`, each path's first decision v also earns pull'v.
         """
-        (n, m), starts = self.program[:2], self.row_starts
-        riccati, ldl = self.factorisation.factors
-        if iterates.q.ndim not in self._work:
-            widest = int(np.diff(starts).max())
-            sizes = (
-                len(self.stages) * (n + m),
-                widest,
-                widest,
-                n + m,
-                n,
-                len(ldl.constant),
-                m,
-                m + 6,
-            )
-            work = Work(*(aligned(size, *iterates.q.shape[2:]) for size in sizes))
-            self._work[iterates.q.ndim] = work
+        m, starts = self.program.m, self.row_starts
         count = max(starts[-1] - starts[first], 1) ** 0.5
         settings = Settings(
             int(first),
@@ -162,14 +175,10 @@ class Splitting:
         results = np.empty((len(initial), m + 6))
         rows = np.empty((len(initial), starts[first + 1] - starts[first]))
         solve_blocks(
-            self.program,
-            riccati,
-            ldl,
-            self.rho,
-            self._step,
+            *self._tables(iterates.q.dtype),
             settings,
             tuple(iterates),
-            self._work[iterates.q.ndim],
+            self._room(iterates.q),
             np.require(initial, float, ["C", "W"]),
             np.zeros((1, m)) if pull is None else np.require(pull, float, ["C", "W"]),
             results,
@@ -180,5 +189,5 @@ class Splitting:
 
     def trajectory(self) -> tuple[Array, Array]:
         """The states and decisions of the last solve on one path, from the quadratic step."""
-        both = self._work[2].w.reshape(len(self.stages), -1).copy()
+        both = self._work[2, 8].w.reshape(len(self.stages), -1).copy()
         return both[:, : self.program.n], both[:, self.program.n :]

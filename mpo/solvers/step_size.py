@@ -101,11 +101,11 @@ def solve_adaptively(
         length = int(1.5 * length)
 
 
-def search(kinds: int, start: Array, effort: Callable[[Array], float]) -> Array:
+def search(start: Array, effort: Callable[[Array], float]) -> Array:
     """The factors, one for each kind of row, that a coordinate search finds to take least effort."""
     best, least = start, effort(start)
     for stride in (3.0, 1.7):
-        for direction in (np.ones(kinds), *np.eye(kinds)):
+        for direction in (np.ones(len(start)), *np.eye(len(start))):
             for factor in (stride, 1 / stride):
                 moves = 0
                 while moves < 6 and (tried := effort(best * factor**direction)) < 0.97 * least:

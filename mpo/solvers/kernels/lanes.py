@@ -1,11 +1,12 @@
-"""A SIMD number for numba: WIDTH doubles, one for each path of a block.
+"""A SIMD number for numba: WIDTH floats, one for each path of a block.
 
 A kernel reads and writes through `get` and `put`. Given arrays of shape (size,) it works on plain
-doubles, and given (size, WIDTH) it works on vectors, so one source serves both.
+numbers, and given (size, WIDTH) on vectors of that array's precision, so one source serves all.
 """
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -19,39 +20,42 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from mpo.model.matrix import Array
 
 WIDTH = 16
-_DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
-_VECTOR = ir.VectorType(_DOUBLE, WIDTH)
+_INDEX = ir.IntType(32)
 
 
 class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name=f"lanes{WIDTH}")
-
-
-LANES = _Lanes()
+    def __init__(self, scalar: Any) -> None:
+        super().__init__(name=f"lanes{WIDTH}x{scalar}")
+        self.scalar = scalar
 
 
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        vector = ir.VectorType(manager.lookup(kind.scalar).get_value_type(), WIDTH)
+        super().__init__(manager, kind, vector)
 
 
-def aligned(*shape: int) -> Array:
+def _lanes_among(*kinds: Any) -> Any:
+    return next((kind for kind in kinds if isinstance(kind, _Lanes)), None)
+
+
+def aligned(*shape: int, dtype: Any = float) -> Array:
     """Zeros that start on a cache line."""
-    size = int(np.prod(shape))
-    buffer = np.zeros(size + 8)
-    start = -buffer.ctypes.data % 64 // 8
+    size = math.prod(shape)
+    buffer = np.zeros(size + 16, dtype)
+    start = -buffer.ctypes.data % 64 // buffer.itemsize
     return buffer[start : start + size].reshape(shape)
 
 
 def _widen(context: Any, builder: Any, value: Any, kind: Any, result: Any) -> Any:
-    if kind == LANES:
+    if isinstance(kind, _Lanes):
         return value
-    value = context.cast(builder, value, kind, types.float64)
-    if result != LANES:
-        return value
-    one = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), value, _INDEX(0))
+    if not isinstance(result, _Lanes):
+        return context.cast(builder, value, kind, result)
+    value = context.cast(builder, value, kind, result.scalar)
+    empty = ir.Constant(context.get_value_type(result), ir.Undefined)
+    one = builder.insert_element(empty, value, _INDEX(0))
     return builder.shuffle_vector(one, one, ir.Constant(ir.VectorType(_INDEX, WIDTH), [0] * WIDTH))
 
 
@@ -68,7 +72,7 @@ def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
 
 def _arithmetic(name: str, *functions: Any) -> None:
     def typer(_: Any) -> Any:
-        return lambda left, right: LANES if LANES in (left, right) else None
+        return lambda left, right: _lanes_among(left, right)
 
     lower = _lowering(lambda builder, a, b: getattr(builder, name)(a, b, flags=("contract",)))
     for function in functions:
@@ -84,7 +88,7 @@ _arithmetic("fdiv", operator.truediv)
 
 
 def _elementwise(emit: Callable[..., Any], *kinds: Any) -> Any:
-    return (LANES if LANES in kinds else types.float64)(*kinds), _lowering(emit)
+    return (_lanes_among(*kinds) or types.float64)(*kinds), _lowering(emit)
 
 
 def _choose(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
@@ -93,7 +97,8 @@ def _choose(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
 
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, value: Any) -> Any:
-        suffix = f"v{WIDTH}f64" if value.type == _VECTOR else "f64"
+        element = getattr(value.type, "element", None)
+        suffix = "f64" if element is None else f"v{WIDTH}{element.intrinsic_name}"
         kind = ir.FunctionType(value.type, [value.type])
         function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}")
         return builder.call(function, [value])
@@ -131,27 +136,28 @@ def root(_: Any, a: Any) -> Any:
 def any_positive(_: Any, a: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         above = builder.fcmp_ordered(">", arguments[0], ir.Constant(arguments[0].type, None))
-        bits = builder.bitcast(above, ir.IntType(WIDTH)) if a == LANES else above
+        bits = builder.bitcast(above, ir.IntType(WIDTH)) if _lanes_among(a) else above
         return builder.icmp_unsigned("!=", bits, ir.Constant(bits.type, 0))
 
     return types.boolean(a), lower
 
 
 def _element(array: Any) -> Any:
-    return LANES if array.ndim == 2 else array.dtype
+    return _Lanes(array.dtype) if array.ndim == 2 else array.dtype
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     if signature.args[0].ndim == 2:
-        data = builder.bitcast(data, _VECTOR.as_pointer())
+        vector = context.get_value_type(_element(signature.args[0]))
+        data = builder.bitcast(data, vector.as_pointer())
     return builder.gep(data, [arguments[1]], inbounds=True)
 
 
 @intrinsic
 def get(_: Any, array: Any, index: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8)
+        return builder.load(_address(context, builder, signature, arguments), align=4)
 
     return _element(array)(array, types.intp), lower
 
@@ -160,7 +166,7 @@ def get(_: Any, array: Any, index: Any) -> Any:
 def put(_: Any, array: Any, index: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         widened = _widen(context, builder, arguments[2], value, _element(array))
-        builder.store(widened, _address(context, builder, signature, arguments), align=8)
+        builder.store(widened, _address(context, builder, signature, arguments), align=4)
 
     return types.void(array, types.intp, value), lower
 
@@ -176,9 +182,16 @@ def like(_: Any, array: Any, value: Any) -> Any:
 
 
 @intrinsic
+def rounding(_: Any, array: Any) -> Any:
+    """The relative error that a short sum of the array's elements may have."""
+    error = 1e-13 if array.dtype == types.float64 else 1e-6
+    return types.float64(array), lambda context, *_: context.get_constant(types.float64, error)
+
+
+@intrinsic
 def flat(_: Any, array: Any) -> Any:
-    """A pointer to the array's doubles, and how many of them make one element."""
-    result = types.Tuple((types.CPointer(types.float64), types.intp))
+    """A pointer to the array's numbers, and how many of them make one element."""
+    result = types.Tuple((types.CPointer(array.dtype), types.intp))
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(array)(context, builder, arguments[0]).data

@@ -30,6 +30,7 @@ from mpo.solvers.kernels.proximal import prox_budget, prox_piece
 # The columns of the tables. A and B come with their transposes, which carry the discount.
 ROW, PIECE, BUDGET, A, B, A_BACK, B_BACK, SHIFT = range(8)
 KIND, START, COUNT, DATA, LEVELS, ON_X, ON_V, X_BACK, V_BACK, OFFSET = range(10)
+DIRECT, FIRST, SECOND = range(10, 13)  # offsets and diagonals, and where they read in (x, v)
 INVERSE, COUPLING, FEEDBACK, FEEDBACK_BACK, IMPLICIT = range(5)
 
 
@@ -89,11 +90,20 @@ def _pull(program: Program, rho: Array, t: int, q: Array, y: Array, work: Work) 
     """Add the pull of stage t's targets to minus the gradient in (x, v)."""
     ops, pieces, s, g = program.operators, program.pieces, work.s, work.gradient
     for k in range(program.stages[t, PIECE], program.stages[t + 1, PIECE]):
-        row = pieces[k, START]
-        for i in range(pieces[k, COUNT]):
-            put(s, i, get(rho, row + i) * (2.0 * get(y, row + i) - get(q, row + i)))
-        add_product(ops, pieces[k, X_BACK], s, 0, g, 0)
-        add_product(ops, pieces[k, V_BACK], s, 0, g, program.n)
+        row, count, at = pieces[k, START], pieces[k, COUNT], pieces[k, DIRECT]
+        one, other = pieces[k, FIRST], pieces[k, SECOND]
+        for i in range(count):
+            pull = get(rho, row + i) * (2.0 * get(y, row + i) - get(q, row + i))
+            if at < 0:
+                put(s, i, pull)
+            else:
+                put(g, one + i, get(g, one + i) + get(ops.numbers, at + count + i) * pull)
+                if other != one:
+                    pull *= get(ops.numbers, at + 2 * count + i)
+                    put(g, other + i, get(g, other + i) + pull)
+        if at < 0:
+            add_product(ops, pieces[k, X_BACK], s, 0, g, 0)
+            add_product(ops, pieces[k, V_BACK], s, 0, g, program.n)
 
 
 @inner
@@ -193,17 +203,31 @@ def _proximal(
     work: Work,
     alpha: Array,
 ) -> None:
-    """Move q towards stage t's rows, which are left in work.s, and take the proximal step."""
+    """Move q towards stage t's rows and take the proximal step.
+
+    For the residuals, the rows are left in work.s and the old y in work.before.
+    """
     (q, y, prices), ops, pieces, s = state, program.operators, program.pieces, work.s
     at, base = t * (program.n + program.m), program.stages[t, ROW]
     for k in range(program.stages[t, PIECE], program.stages[t + 1, PIECE]):
         row, count = pieces[k, START], pieces[k, COUNT]
-        set_product(ops, pieces[k, ON_V], work.w, at + program.n, s, row - base)
-        add_product(ops, pieces[k, ON_X], work.w, at, s, row - base)
-        add_vector(ops.numbers, pieces[k, OFFSET], count, s, row - base)
-        for i in range(row, row + count):
-            put(work.before, i - base, get(y, i))
-            put(q, i, get(q, i) + alpha * (get(s, i - base) - get(y, i)))
+        direct, one, other = pieces[k, DIRECT], at + pieces[k, FIRST], at + pieces[k, SECOND]
+        if direct < 0:
+            set_product(ops, pieces[k, ON_V], work.w, at + program.n, s, row - base)
+            add_product(ops, pieces[k, ON_X], work.w, at, s, row - base)
+            add_vector(ops.numbers, pieces[k, OFFSET], count, s, row - base)
+        for i in range(count):
+            if direct < 0:
+                value = get(s, row - base + i)
+            else:
+                value = get(ops.numbers, direct + count + i) * get(work.w, one + i)
+                value += get(ops.numbers, direct + i)
+                if other != one:
+                    value += get(ops.numbers, direct + 2 * count + i) * get(work.w, other + i)
+            copy = get(y, row + i)
+            put(q, row + i, get(q, row + i) + alpha * (value - copy))
+            put(s, row - base + i, value)
+            put(work.before, row - base + i, copy)
         kind, data, levels = pieces[k, KIND], pieces[k, DATA], pieces[k, LEVELS]
         prox_piece(kind, ops.numbers, data, levels, step, row, count, q, y)
     for k in range(program.stages[t, BUDGET], program.stages[t + 1, BUDGET]):

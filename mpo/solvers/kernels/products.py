@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from mpo.model.matrix import Array
 from mpo.solvers.kernels.jit import inline, inner
 from mpo.solvers.kernels.lanes import flat, get, like, put
@@ -20,12 +22,16 @@ class Operators(NamedTuple):
 
 
 @inner
-def _dense(a: Array, start: int, rows: int, n: int, x: Array, x0: int, y: Array, y0: int) -> None:
-    """y += A x, six rows at a time so that the sums stay in registers."""
-    i = 0
+def _dense(ops: Operators, index: int, x: Array, x0: int, y: Array, y0: int, add: bool) -> None:
+    """y = A x, or y += A x. Six rows at a time, so that the sums stay in registers."""
+    a, start = ops.numbers, get(ops.table, 5 * index + 3)
+    i, rows, n = 0, get(ops.table, 5 * index + 1), get(ops.table, 5 * index + 2)
     while i + 6 <= rows:
         k, out = start + i * n, y0 + i
         s0 = s1 = s2 = s3 = s4 = s5 = like(x, 0.0)
+        if add:
+            s0, s1, s2 = get(y, out), get(y, out + 1), get(y, out + 2)
+            s3, s4, s5 = get(y, out + 3), get(y, out + 4), get(y, out + 5)
         for j in range(n):
             entry = get(x, x0 + j)
             s0 += get(a, k + j) * entry
@@ -34,15 +40,15 @@ def _dense(a: Array, start: int, rows: int, n: int, x: Array, x0: int, y: Array,
             s3 += get(a, k + 3 * n + j) * entry
             s4 += get(a, k + 4 * n + j) * entry
             s5 += get(a, k + 5 * n + j) * entry
-        put(y, out, get(y, out) + s0)
-        put(y, out + 1, get(y, out + 1) + s1)
-        put(y, out + 2, get(y, out + 2) + s2)
-        put(y, out + 3, get(y, out + 3) + s3)
-        put(y, out + 4, get(y, out + 4) + s4)
-        put(y, out + 5, get(y, out + 5) + s5)
+        put(y, out, s0)
+        put(y, out + 1, s1)
+        put(y, out + 2, s2)
+        put(y, out + 3, s3)
+        put(y, out + 4, s4)
+        put(y, out + 5, s5)
         i += 6
     for row in range(i, rows):
-        total = get(y, y0 + row)
+        total = get(y, y0 + row) if add else like(x, 0.0)
         for j in range(n):
             total += get(a, start + row * n + j) * get(x, x0 + j)
         put(y, y0 + row, total)
@@ -76,7 +82,7 @@ def add_product(ops: Operators, index: int, x: Array, x0: int, y: Array, y0: int
         for i in range(rows):
             put(y, y0 + i, get(y, y0 + i) + get(a, start + i) * get(x, x0 + i))
     elif layout == DENSE:
-        _dense(a, start, rows, get(table, 5 * index + 2), x, x0, y, y0)
+        _dense(ops, index, x, x0, y, y0, np.bool_(True))
     elif layout == SPARSE:
         _sparse(ops, index, x, x0, y, y0)
 
@@ -93,10 +99,13 @@ def set_product(ops: Operators, index: int, x: Array, x0: int, y: Array, y0: int
     if layout == DIAGONAL:
         for i in range(rows):
             put(y, y0 + i, get(a, start + i) * get(x, x0 + i))
+    elif layout == DENSE:
+        _dense(ops, index, x, x0, y, y0, np.bool_(False))
     else:
         for i in range(rows):
             put(y, y0 + i, 0.0)
-        add_product(ops, index, x, x0, y, y0)
+        if layout == SPARSE:
+            _sparse(ops, index, x, x0, y, y0)
 
 
 @inline

@@ -21,11 +21,12 @@ from mpo.solvers.kernels.lanes import (
     magnitude,
     put,
     root,
+    rounding,
     smaller,
 )
 
 KINKED, POWER, TIERS, BALL, CONE, HUBER, EXTERNAL = map(int, Kind)
-TINY = 1e-300
+TINY, HUGE = 1e-36, 1e30  # single precision holds both
 
 
 @inline
@@ -111,8 +112,8 @@ def prox_budget(
             slope += (h * free) * free
             steepest += h * max(up * up, down * down)
         excess = used - bound
-        wrong = if_above(price, 0.0, magnitude(excess), excess) - 1e-13 * (size + abs(bound))
-        wrong = if_above(high - low, 1e-15 * price, wrong, -1.0)
+        wrong = if_above(price, 0.0, magnitude(excess), excess) - rounding(q) * (size + abs(bound))
+        wrong = if_above(high - low, 0.25 * rounding(q) * price, wrong, -1.0)
         if not any_positive(wrong):
             break
         low, high = if_above(excess, 0.0, price, low), if_above(excess, 0.0, high, price)
@@ -120,5 +121,5 @@ def prox_budget(
         guess = larger(price + excess / slope, 0.0)
         middle = if_above(np.inf, high, 0.5 * (larger(low, 0.0) + high), 2.0 * price)
         guess = if_above(guess, low, if_above(high, guess, guess, middle), middle)
-        price = if_above(wrong, 0.0, smaller(guess, 1e100), price)
+        price = if_above(wrong, 0.0, smaller(guess, HUGE), price)
     return price

@@ -1,0 +1,120 @@
+"""A splitting with fixed step sizes for blocks of paths, and how those sizes are chosen."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mpo.model.matrix import Array
+from mpo.solvers.plan import SplitPlan
+from mpo.solvers.scales import Scales
+from mpo.solvers.splitting import Iterates, Outcome, Splitting, Tolerance
+from mpo.solvers.step_size import Rows, search
+
+ITERATIONS = 500  # a path that needs more is solved on its own
+TRIAL_ITERATIONS = 12
+# How far a step size may be from its guess. A limit that the trial paths never meet would
+# otherwise get a step so small that the paths which do meet it crawl.
+FACTORS = 0.02, 200.0
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """A row's kind is its piece's place in the stage, and whether the nominal plan rests on a
+    kink or bound of it. Each kind has a factor on the step size that the curvature suggests."""
+
+    factors: Array = field(default_factory=lambda: np.zeros(0))
+    alpha: float = 1.6
+    single: bool = False  # whether to iterate in single precision
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Some paths as they reach a stage, with the iterates that they bring."""
+
+    first: int
+    states: Array
+    y: Array
+    multipliers: Array
+
+
+class Batch:
+    def __init__(self, plan: SplitPlan, scales: Scales, accuracy: float) -> None:
+        self.splitting: Splitting = plan.splitting
+        self.tolerance, self._scales = Tolerance.relative(accuracy, scales), scales
+        rows, self._nominal = Rows(plan.splitting.stages, scales), plan.warm
+        self._guess = rows.guess
+        self._kinds = 2 * rows.group + rows.stuck(plan.warm.iterates.y[0])
+        self.tuning = Tuning()
+
+    def apply(self, tuning: Tuning) -> None:
+        """Until a tuning has factors for its rows, a batch keeps the nominal solve's steps."""
+        changed = not np.array_equal(tuning.factors, self.tuning.factors)
+        if changed and len(tuning.factors) > self._kinds.max(initial=-1):
+            self.splitting.refactor(self._guess * np.clip(tuning.factors[self._kinds], *FACTORS))
+        self.tuning = tuning
+
+    def start(self, paths: int) -> Iterates:
+        """Every path at the nominal solution."""
+        (q, y, prices), ratio = self._nominal.iterates, self._nominal.rho / self.splitting.rho
+        nominal = Iterates(y + (q - y) * ratio, y, prices)
+        return self.splitting.iterates(paths, nominal, self.tuning.single)
+
+    def solve(self, first: int, states: Array, iterates: Iterates) -> Outcome:
+        return self.splitting.solve(
+            states, iterates, self.tolerance, ITERATIONS, first, self.tuning.alpha
+        )
+
+    def trial(self, first: int, states: Array, iterates: Iterates) -> Trial:
+        multipliers = (iterates.q - iterates.y) * self.splitting.rho[:, None]
+        return Trial(first, states, iterates.y.copy(), multipliers)
+
+    def _run(self, trial: Trial, tolerance: Tolerance, iterations: int) -> Outcome:
+        iterates = self.start(len(trial.states))
+        iterates.y[:] = trial.y
+        iterates.q[:] = trial.y + trial.multipliers / self.splitting.rho[:, None]
+        return self.splitting.solve(
+            trial.states, iterates, tolerance, iterations, trial.first, self.tuning.alpha
+        )
+
+    def first_tuning(self) -> Tuning:
+        """The nominal solve's steps, within bounds, and single precision if its range allows."""
+        count = int(self._kinds.max(initial=1)) // 2 * 2 + 2
+        logs = np.bincount(self._kinds, np.log(self._nominal.rho / self._guess), count)
+        factors = np.exp(logs / np.maximum(np.bincount(self._kinds, minlength=count), 1))
+        sizes = np.log10([self._scales.size, self._scales.price])
+        single = self.tolerance.primal_relative >= 1e-4 and bool((np.abs(sizes - 3) < 10).all())
+        return Tuning(np.clip(factors, *FACTORS), single=single)
+
+    def tune(self, trials: Sequence[Trial]) -> Tuning:
+        """The factors that leave the least error after a few iterations, and then the relaxation
+        that stops soonest. Tuned on the stopping rule alone, the steps learn to fool it."""
+        tight = Tolerance(*(0.01 * part for part in self.tolerance))
+        exact = [self._run(trial, tight, 300).decisions for trial in trials]
+
+        def error(factors: Array) -> float:
+            if not np.array_equal(factors, np.clip(factors, *FACTORS)):
+                return np.inf
+            self.apply(replace(self.tuning, factors=factors))
+            total = 0.0
+            for trial, decisions in zip(trials, exact, strict=True):
+                outcome = self._run(trial, Tolerance(0, 0, 0, 0), TRIAL_ITERATIONS)
+                rows = self.splitting.row_starts[-1] - self.splitting.row_starts[trial.first]
+                total += np.mean((outcome.decisions - decisions) ** 2)
+                total += np.mean(outcome.norms[:, 0] ** 2) / max(rows, 1)
+            return float(np.sqrt(total))
+
+        def effort(tuning: Tuning) -> float:
+            self.apply(tuning)
+            found = [self._run(trial, self.tolerance, ITERATIONS).iterations for trial in trials]
+            return float(np.mean(found) + np.mean(np.max(found, axis=1)))
+
+        factors, single = search(self.tuning.factors, error), self.tuning.single
+        near = itertools.product((1.0, 0.6), (1.4, 1.6, 1.75))
+        tuned = min((Tuning(scale * factors, alpha, single) for scale, alpha in near), key=effort)
+        if tuned.single and effort(tuned) > ITERATIONS / 2:  # rounding may be what holds it up
+            tuned = min(tuned, replace(tuned, single=False), key=effort)
+        return tuned
