@@ -60,7 +60,7 @@ class Controller:
 
     def descends(self, states: Array) -> bool:
         """Whether coordinate descent converges from these states."""
-        accuracy, size = self.accuracy / 1000, self.scales.size
+        accuracy, size = self.accuracy / 100, self.scales.size
         return self.descent is not None and bool(
             self.descent.solve(states, accuracy, size)[1].all()
         )
@@ -74,7 +74,7 @@ class Controller:
     ) -> Array:
         """Decisions that meet the stage's limits wherever any decision can."""
         if self.descent is not None:
-            decisions, converged = self.descent.solve(states, self.accuracy / 100, self.scales.size)
+            decisions, converged = self.descent.solve(states, self.accuracy / 10, self.scales.size)
             if converged.all():
                 return decisions
             slow = np.flatnonzero(~converged)

@@ -60,14 +60,28 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_DIR = before
 
 
+def _once_for_all_literals(dispatcher: Any) -> Any:
+    """numba would compile a function again for each constant that it is called with."""
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda given, named: template(
+        tuple(map(numba.types.unliteral, given)), named
+    )
+    return dispatcher
+
+
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(**_INNER)(function))
+    return cast(Function, _once_for_all_literals(numba.njit(**_INNER)(function)))
 
 
 def inline(function: Function) -> Function:
     """Compile a small function into its callers."""
-    return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
+    return cast(Function, _once_for_all_literals(numba.njit(forceinline=True, **_INNER)(function)))
+
+
+def spliced(function: Function) -> Function:
+    """Paste a function into its one caller. Each level of calls costs a pass of the optimiser."""
+    return cast(Function, numba.njit(inline="always", **_INNER)(function))
 
 
 class _Notice(event.Listener):

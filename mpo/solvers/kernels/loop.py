@@ -15,7 +15,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from mpo.model.matrix import Array
-from mpo.solvers.kernels.jit import inner, kernel
+from mpo.solvers.kernels.jit import inner, kernel, spliced
 from mpo.solvers.kernels.lanes import any_positive, call, get, if_above, larger, like, put, root
 from mpo.solvers.kernels.products import (
     Operators,
@@ -155,7 +155,7 @@ def _solve_ldl(factor: Ldl, n: int, w: Array, b: Array) -> None:
         put(w, i, get(b, get(factor.position, i)))
 
 
-@inner
+@spliced
 def _targets(
     program: Program,
     riccati: Riccati,
@@ -238,7 +238,7 @@ def _proximal(
         put(prices, k, price)
 
 
-@inner
+@spliced
 def _iterate(
     program: Program,
     riccati: Riccati,

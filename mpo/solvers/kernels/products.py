@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
 from mpo.model.matrix import Array
 from mpo.solvers.kernels.jit import inline, inner
 from mpo.solvers.kernels.lanes import flat, get, like, put
@@ -82,7 +80,7 @@ def add_product(ops: Operators, index: int, x: Array, x0: int, y: Array, y0: int
         for i in range(rows):
             put(y, y0 + i, get(y, y0 + i) + get(a, start + i) * get(x, x0 + i))
     elif layout == DENSE:
-        _dense(ops, index, x, x0, y, y0, np.bool_(True))
+        _dense(ops, index, x, x0, y, y0, True)
     elif layout == SPARSE:
         _sparse(ops, index, x, x0, y, y0)
 
@@ -100,7 +98,7 @@ def set_product(ops: Operators, index: int, x: Array, x0: int, y: Array, y0: int
         for i in range(rows):
             put(y, y0 + i, get(a, start + i) * get(x, x0 + i))
     elif layout == DENSE:
-        _dense(ops, index, x, x0, y, y0, np.bool_(False))
+        _dense(ops, index, x, x0, y, y0, False)
     else:
         for i in range(rows):
             put(y, y0 + i, 0.0)
