@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from mpo.errors import InputError
 from mpo.model.algebra import Value
 from mpo.model.matrix import Array
@@ -90,5 +92,5 @@ class Bounds:
 def by_period(names: tuple[str, ...], label: str = "asset", **columns: Array) -> Table:
     """A long table from arrays of shape (periods, names)."""
     periods = len(next(iter(columns.values())))
-    index = {"period": [t for t in range(periods) for _ in names], label: list(names) * periods}
+    index = {"period": np.repeat(np.arange(periods), len(names)), label: list(names) * periods}
     return index | {name: values.ravel() for name, values in columns.items()}

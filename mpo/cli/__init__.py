@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
 import errno
+import gc
 import os
 import sys
 
@@ -10,6 +12,9 @@ from mpo.errors import MpoError
 
 
 def main() -> None:
+    # Imports make a million lasting objects. Collecting among them, then and at exit, is slow.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     from mpo.cli.commands import app
     from mpo.cli.output import fail
 

@@ -34,6 +34,12 @@ def saved_bounds(session: Session) -> Bounds:
 
 def record_bound(session: Session, bounds: Bounds, name: str) -> Bound:
     bound, problem = bounds(name), bounds.problem
+    if (
+        name == "riccati"
+        and session.config.bound.price_limits
+        and "limit_prices" not in session.manifest
+    ):
+        session.manifest["limit_prices"] = limit_prices(problem, bound.value)
     if name not in session.manifest["bounds"]:
         tables: dict[str, Any] = dict(bound.tables)
         if bound.values is not None:
@@ -42,12 +48,6 @@ def record_bound(session: Session, bounds: Bounds, name: str) -> Bound:
         session.record(
             "bounds", name, entry, {f"bound/{name}/{key}": table for key, table in tables.items()}
         )
-    if (
-        name == "riccati"
-        and session.config.bound.price_limits
-        and "limit_prices" not in session.manifest
-    ):
-        session.manifest["limit_prices"] = limit_prices(problem, bound.value)
     return bound
 
 

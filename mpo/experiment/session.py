@@ -24,7 +24,7 @@ from mpo.store.writer import RunWriter, writing
 
 Place = str | os.PathLike[str]
 PACKAGES = ("mpo", "numpy", "scipy", "numba", "cvxpy", "clarabel")
-THREADED_FROM = 150  # assets; on smaller matrices BLAS threads only get in each other's way
+THREADED_FROM = 1000  # assets; below it, numpy's and scipy's BLAS threads only slow each other
 
 
 def say(text: str) -> None:

@@ -116,7 +116,6 @@ def _table(
         table["shares"] = table["trade"] / table["price"]
     if problem.is_last(period):
         return table
-    policy.prepare()
     if bands := no_trade_bands(policy, period, holdings):
         table["band_lower"], table["band_upper"] = bands
     return table
@@ -149,7 +148,7 @@ def trade(
         began = clock()
         # What is left of the problem is planned afresh, so the value functions suit these holdings.
         problem = (
-            problem.from_period(period, held)
+            replace(problem.from_period(period, held), elapsed=period)
             if period < problem.horizon or problem.infinite
             else replace(problem, initial=held)
         )

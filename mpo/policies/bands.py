@@ -26,8 +26,10 @@ def no_trade_bands(policy: Policy, period: int, holdings: Array) -> tuple[Array,
         return None
     stages = policy.stages_from(min(period, problem.horizon))
     slow = any(stage.opaque for stage in stages) or size**3 * (len(stages) + 30) > MOST_WORK
-    if slow or problem.is_last(period) or policy.block < 64:
+    if slow or problem.is_last(period):
         return None
+    if not policy.prepared:
+        policy.prepare()
     asset, side = np.tile(np.arange(size), 2), np.repeat([1.0, -1.0], size)
     probe, unit = np.arange(2 * size), max(policy.scales.size, float(np.abs(holdings).mean()))
     tally = policy.tally.copy()

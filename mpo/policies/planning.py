@@ -24,7 +24,8 @@ from mpo.solvers.plan import NoPlanError, Plan, SplitPlan
 from mpo.solvers.splitting import Iterates, Splitting
 
 # The default tolerances of the splitting loop.
-ONE_TRADE, BACKTEST, ONE_STAGE, MANY_STAGES = 1e-8, 1e-5, 1e-4, 1e-3
+ONE_TRADE, BACKTEST, ONE_STAGE, MANY_STAGES = 1e-7, 1e-5, 1e-4, 1e-3
+SLOW_BLOCK = 8  # paths, where each is solved on its own
 TRIAL_PERIODS = 40  # the most that the trial paths run for
 
 
@@ -49,8 +50,8 @@ class PlanningPolicy(Policy):
 
     def setup(self, bounds: Bounds, previous: Policy | None) -> None:
         self._controllers: dict[int, Controller] = {}
-        self._accuracy = self.tolerance or (BACKTEST if self.problem.elapsed else ONE_TRADE)
-        self._shared, self._block = False, 8
+        self._accuracy = self.tolerance or (ONE_TRADE if previous is None else BACKTEST)
+        self._shared, self._block = False, SLOW_BLOCK
         earlier = previous._controllers.get(0) if isinstance(previous, PlanningPolicy) else None
         self._warm = earlier.warm if earlier else None
 
@@ -148,6 +149,10 @@ class PlanningPolicy(Policy):
                 self.key, self.problem, self.scales, controller.stages[at:]
             ) from failure
         return controller.stages[at].views.trades(holdings, decisions)
+
+    @property
+    def prepared(self) -> bool:
+        return self._block > SLOW_BLOCK
 
     @property
     def block(self) -> int:

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from mpo.model.algebra import Quadratic
+from mpo.model.algebra import Quadratic, Value
 from mpo.model.matrix import Array, Matrix
 from mpo.model.stage import Stage
 from mpo.solvers.kernels.loop import Ldl, Riccati
 from mpo.solvers.packing import Pool
-from mpo.solvers.riccati import curvature_pass, value_pass
+from mpo.solvers.riccati import back_up, minimise, solutions
 
 if TYPE_CHECKING:
     from scipy.sparse import coo_array
@@ -21,7 +21,7 @@ Backend = Literal["riccati", "ldl"]
 
 _NUMBERS, _INTEGERS = np.zeros(0), np.zeros(0, np.int64)
 NO_RICCATI = Riccati(np.zeros((0, 5), np.int64), Pool().operators(), _NUMBERS)
-NO_LDL = Ldl(_INTEGERS, _INTEGERS, _NUMBERS, _NUMBERS, _INTEGERS, _NUMBERS, _NUMBERS)
+NO_LDL = Ldl(_INTEGERS, np.zeros(0, np.int32), _NUMBERS, _NUMBERS, _INTEGERS, _NUMBERS, _NUMBERS)
 
 
 def _entries(matrix: Matrix) -> int:
@@ -43,41 +43,52 @@ def choose(stages: Sequence[Stage]) -> Backend:
     return "ldl" if 10 * entries < n * n + m * m else "riccati"
 
 
+def _penalty(stage: Stage, rho: Array) -> Quadratic:
+    """The sum of rho s^2 / 2 over a stage's rows."""
+    total = Quadratic.zero(*stage.cost.vx.shape[::-1])
+    for piece, weights in stage.split(rho):
+        total += piece.rows.square(Matrix.of(weights / 2))
+    return total
+
+
 def penalised(stages: Sequence[Stage], rho: Array) -> list[Quadratic]:
-    """Each stage's quadratic cost, plus the sum of rho s^2 / 2 over its rows."""
-    costs: list[Quadratic] = []
-    row, before = 0, (stages[0], _NUMBERS)
+    """Each stage's quadratic cost with its penalty. Periods that share their pieces and their
+    step sizes share the work."""
+    penalties: dict[tuple[object, bytes], Quadratic] = {}
+    costs, row = [], 0
     for stage in stages:
         own, row = rho[row : row + stage.size], row + stage.size
-        if costs and stage is before[0] and np.array_equal(own, before[1]):
-            costs.append(costs[-1])
-            continue
-        cost, before = stage.cost, (stage, own)
-        for piece, weights in stage.split(own):
-            cost = cost + piece.rows.square(Matrix.of(weights / 2))
-        costs.append(cost)
+        if (key := (stage.pieces, own.tobytes())) not in penalties:
+            penalties[key] = _penalty(stage, own)
+        costs.append(stage.cost + penalties[key])
     return costs
 
 
 class RiccatiStep:
-    """Factored backwards in time, so that one factorisation serves every later start."""
+    """Factored backwards in time, so that one factorisation serves every later start.
+
+    Only what the kernel reads is kept of each stage, as a large problem has no room for more.
+    """
 
     def __init__(self, stages: Sequence[Stage], rho: Array) -> None:
-        links = [stage.link.certain() for stage in stages]
-        costs = penalised(stages, rho)
-        gains, curvatures = curvature_pass(costs, [stage.equality for stage in stages], links)
-        backups = value_pass(costs, gains, curvatures, links)
-        self.tilt = max(backup.tilt for backup in backups)
-        pool, table = Pool(), []
-        for gain in gains:
+        solved = {each: solutions(each) for each in {stage.equality for stage in stages} if each}
+        pool, table, offsets, self.tilt = Pool(), [], [], 0.0
+        ahead: Value | None = None
+        for stage, cost in zip(stages[::-1], penalised(stages, rho)[::-1], strict=True):
+            link = stage.link.certain()
+            allowed = None if stage.equality is None else solved[stage.equality]
+            gain, curvature = minimise(cost, allowed, link, None if ahead is None else ahead.quadratic)
+            backup = back_up(cost, gain, curvature, link, ahead)
+            ahead, self.tilt = backup.value, max(self.tilt, backup.tilt)
+            offsets.append(backup.offset)
             inverse = pool.matrix(Matrix.of(gain.inverse / 2), dense=True)
             if gain.coupling is not None:
                 table.append([inverse, pool.matrix(Matrix.of(-2 * gain.coupling)), 0, 0, 1])
             else:
                 both = gain.matrix(), gain.matrix().T
                 table.append([inverse, 0, *(pool.matrix(each, dense=True) for each in both), 0])
-        offsets = np.concatenate([backup.offset for backup in backups])
-        self.factors = Riccati(np.array(table, dtype=np.int64), pool.operators(), offsets), NO_LDL
+        rows, offset = np.array(table[::-1], dtype=np.int64), np.concatenate(offsets[::-1])
+        self.factors = Riccati(rows, pool.operators(), offset), NO_LDL
 
 
 class _Triplets:
@@ -150,7 +161,7 @@ class LdlStep:
                 constrain([(mean.x, x), (mean.v, v), (identity * -1, v + m)], -mean.offset, hard)
         kkt.add(Matrix.of(np.concatenate(diagonal)), 0, 0, 1.0)
         lower, pivots, order = qdldl.Solver(kkt.matrix(size).tocsc(), upper=True).factors()
-        starts, rows = lower.indptr.astype(np.int64), lower.indices.astype(np.int64)
+        starts, rows = lower.indptr.astype(np.int64), lower.indices.astype(np.int32)
         position, constant = np.argsort(order).astype(np.int64), np.concatenate(sides)[order]
         self.factors = (
             NO_RICCATI,

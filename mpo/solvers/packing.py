@@ -54,7 +54,11 @@ class Pool:
 
     def operators(self) -> Operators:
         table = np.array(self._table, dtype=np.int64)
-        return Operators(table, np.concatenate(self._numbers), np.concatenate(self._integers))
+        numbers, end = np.empty(self._used[0]), self._used[0]
+        while self._numbers:  # each part is let go as it is copied, so the pool is used once
+            part = self._numbers.pop()
+            numbers[end - len(part) : end], end = part, end - len(part)
+        return Operators(table, numbers, np.concatenate(self._integers))
 
 
 def _pack_link(pool: Pool, link: Link) -> list[int]:

@@ -71,8 +71,8 @@ def centred(plan: SplitPlan) -> WarmStart | None:
     """A start whose multipliers lie in the middle of each kink that the plan rests on.
 
     An asset that the plan never holds has a range of optimal multipliers. All give the same bound,
-    but a policy built on one at the edge of its range trades on the slightest noise. None if it
-    rests on none.
+    but a policy built on one at the edge of its range trades on the slightest noise. None if no
+    holding rests on a kink.
     """
     splitting, iterates, prices = plan.splitting, plan.warm.copy(), iter(plan.warm.iterates.prices[0])
     found = False
@@ -85,7 +85,8 @@ def centred(plan: SplitPlan) -> WarmStart | None:
         resting = (iterates.y[0, start : start + len(plus)] == 0) & (lower < 0) & (upper > 0)
         rows = start + np.flatnonzero(resting)
         iterates.q[0, rows] = (plus - minus)[resting] / 2 / plan.warm.rho[rows]
-        found |= bool(resting.any())
+        held = [(p, index) for p, index in stage.split(resting) if p.rows is not stage.views.trades]
+        found |= any(index.any() for _, index in held)
     return replace(plan.warm, iterates=iterates) if found else None
 
 

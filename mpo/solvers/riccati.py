@@ -63,8 +63,10 @@ def _invert(matrix: Array, size: float) -> tuple[Array, Array]:
         return matrix, matrix
     lower, failed = lapack.dpotrf(matrix, lower=True)
     if not failed and (lower.diagonal() ** 2 > 1e-11 * diagonal + 1e-14 * size).all():
-        half = lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
-        return half.T @ half, np.zeros((0, len(matrix)))
+        half = lapack.dpotri(lower, lower=True, overwrite_c=True)[0]  # with zeros above
+        inverse = half.T + half
+        inverse.flat[:: len(half) + 1] /= 2
+        return inverse, np.zeros((0, len(matrix)))
     scale = 1 / np.sqrt(np.maximum(diagonal, 1e-3 * size or 1.0))
     values, vectors = np.linalg.eigh(matrix * np.outer(scale, scale))
     vectors, curved = vectors * scale[:, None], values > 1e-11

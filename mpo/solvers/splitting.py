@@ -57,6 +57,7 @@ class Outcome:
     rows: Array  # of the first stage, from the proximal step
     iterations: Array
     converged: Array
+    excess: Array  # the larger of the two residuals, over its tolerance
     norms: Array  # the primal residual and its scale, then the dual residual and its scale
 
 
@@ -70,6 +71,7 @@ class Splitting:
 
     def refactor(self, rho: Array) -> None:
         self.rho, self._step = rho, 1 / rho
+        vars(self).pop("factorisation", None)  # frees its memory first
         self.factorisation = STEPS[self.backend](self.stages, rho)
         self._single: tuple[Any, ...] | None = None
 
@@ -185,7 +187,9 @@ class Splitting:
             rows,
         )
         converged = (results[:, m + 1] == 0) & np.isfinite(results[:, 0])
-        return Outcome(results[:, :m], rows, results[:, m], converged, results[:, m + 2 :])
+        norms, limits = results[:, m + 2 :], np.array(settings[3:7])
+        excess = (norms[:, ::2] / (limits[::2] + limits[1::2] * norms[:, 1::2] + 1e-300)).max(axis=1)
+        return Outcome(results[:, :m], rows, results[:, m], converged, excess, norms)
 
     def trajectory(self) -> tuple[Array, Array]:
         """The states and decisions of the last solve on one path, from the quadratic step."""

@@ -13,6 +13,7 @@ from mpo.solvers.scales import Scales
 from mpo.solvers.splitting import RELAXATION, Iterates, Outcome, Splitting, Tolerance
 
 FIRST_ROUND = 30
+PATIENCE = 100  # iterations, about what a factorisation costs
 CONTRAST = 3.0  # a stuck row's step is this much above its piece's level, and a free row's below
 WIDEST = 1e5  # how far a step size may drift from its first guess
 
@@ -79,17 +80,21 @@ def solve_adaptively(
     Each piece's step moves towards the ratio of how far its multipliers and its rows moved in the
     round. The changes grow rare, so the convergence of the fixed-step loop carries over.
     """
-    done, length = 0, FIRST_ROUND * (1 if splitting.backend == "riccati" else 2)
+    done, length = 0, FIRST_ROUND
     level = np.log(splitting.rho / rows.guess)
     level = np.bincount(rows.group, level) / np.maximum(np.bincount(rows.group), 1)
     while True:
-        y, multipliers = iterates.y[0].copy(), splitting.multipliers(iterates)
-        length = min(length, iterations - done)
-        outcome = splitting.solve(initial[None], iterates, tolerance, length, 0, alpha, callback)
-        done += int(outcome.iterations[0])
-        stopped = outcome.iterations[0] < length or not np.isfinite(outcome.norms).all()
-        if outcome.converged[0] or stopped or done >= iterations:
-            return replace(outcome, iterations=np.array([done]))
+        y, multipliers, excess = iterates.y[0].copy(), splitting.multipliers(iterates), []
+        for _ in range(2):
+            half = min(length // 2, iterations - done)
+            outcome = splitting.solve(initial[None], iterates, tolerance, half, 0, alpha, callback)
+            done += int(outcome.iterations[0])
+            stopped = outcome.iterations[0] < half or not np.isfinite(outcome.norms).all()
+            if outcome.converged[0] or stopped or done >= iterations:
+                return replace(outcome, iterations=np.array([done]))
+            excess.append(np.log(max(outcome.excess[0], 1.0)))
+        if excess[1] * half < (excess[0] - excess[1]) * PATIENCE:
+            continue  # at this rate, it ends sooner than a new factorisation would pay
         scale = rows.guess * np.exp(level[rows.group])
         primal = np.bincount(rows.group, scale * (iterates.y[0] - y) ** 2)
         dual = np.bincount(rows.group, (splitting.multipliers(iterates) - multipliers) ** 2 / scale)

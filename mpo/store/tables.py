@@ -13,12 +13,26 @@ from mpo.model.algebra import Value
 from mpo.model.parameters import ByPeriod
 
 
+def _column(values: Any) -> pa.Array:
+    """Plain numbers and text are laid out here, as `pa.array` would import pandas to look at them."""
+    if isinstance(values, list) and values and all(isinstance(each, str) for each in values):
+        parts = [each.encode() for each in values]
+        ends = np.cumsum([0, *map(len, parts)], dtype=np.int32)
+        return pa.StringArray.from_buffers(len(parts), *map(pa.py_buffer, (ends, b"".join(parts))))
+    if isinstance(values, np.ndarray) and values.dtype.kind in "if" and values.ndim == 1:
+        content = pa.py_buffer(np.ascontiguousarray(values))
+        return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, content])
+    return values if isinstance(values, pa.Array) else pa.array(values, from_pandas=False)
+
+
+def _table(columns: Mapping[str, Any]) -> pa.Table:
+    return pa.Table.from_arrays(list(map(_column, columns.values())), list(columns))
+
+
 def parquet(table: Mapping[str, Any] | Sequence[Mapping[str, Any]] | pa.Table) -> bytes:
     """From columns, or from rows."""
     if isinstance(table, Mapping):
-        table = pa.table(
-            {name: pa.array(column, from_pandas=False) for name, column in table.items()}
-        )
+        table = _table(table)
     elif not isinstance(table, pa.Table):
         names = dict.fromkeys(name for row in table for name in row)
         table = pa.table({name: [row.get(name) for row in table] for name in names})
@@ -35,8 +49,8 @@ def read_column(content: bytes, name: str) -> Any:
 def values_table(values: ByPeriod[Value], assets: Sequence[str]) -> pa.Table:
     """A row for each period and asset, with that asset's row of the curvature as a list."""
     items, size = values.items, len(assets)
-    curvatures = pa.array(np.concatenate([value.quadratic.ravel() for value in items]))
-    return pa.table(
+    curvatures = _column(np.concatenate([value.quadratic.ravel() for value in items]))
+    return _table(
         {
             "period": np.repeat(np.arange(len(items)), size),
             "asset": list(assets) * len(items),
