@@ -9,6 +9,7 @@ from mpo.model.term import Step
 from mpo.simulation import statistics
 from mpo.simulation.monte_carlo import run_paths
 from mpo.simulation.workers import Workers
+from mpo.solvers import conic
 from mpo.spec.config import Config
 
 
@@ -160,9 +161,7 @@ def _period(problem, t, holdings):
 
 
 def _solve(cost, rules):
-    program = cp.Problem(cp.Minimize(100 * cost), rules)
-    program.solve(solver="CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
-    assert program.status.startswith("optimal")
+    assert conic.solve(cp.Problem(cp.Minimize(100 * cost), rules)) == "solved"
 
 
 def adp_by_cvxpy(problem, values, t, holdings):

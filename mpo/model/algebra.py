@@ -63,6 +63,10 @@ class Affine:
 
     def square(self, weight: Matrix) -> Quadratic:
         """self' weight self."""
+        if not self.offset.any():
+            (n, m), cross = (self.x.shape[1], self.v.shape[1]), self.v.T @ (weight @ self.x)
+            parts = self.x.sandwich(weight), cross, self.v.sandwich(weight)
+            return Quadratic(*parts, np.zeros(n), np.zeros(m))
         pull = weight.apply(self.offset)
         return Quadratic(
             self.x.sandwich(weight),

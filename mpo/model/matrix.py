@@ -100,11 +100,13 @@ class Matrix:
     def sandwich(self, middle: Matrix) -> Matrix:
         """self' middle self, for a positive semidefinite middle."""
         rows, size = self.shape
+        if self.is_zero or middle.is_zero:
+            return Matrix((size, size))
         if middle.factor is not None and self.is_diagonal and middle.dense is None:
             scale = self.diag()
             diagonal = None if middle.diagonal is None else middle.diagonal * scale**2
             return Matrix(self.shape, diagonal, None, middle.factor * scale)
-        if self.is_diagonal and not self.is_zero and middle.factor is None and not middle.is_zero:
+        if self.is_diagonal and middle.factor is None:
             scale, inner = self.diag(), middle.diag() if middle.is_diagonal else middle.array()
             return Matrix.of(scale * scale * inner if inner.ndim == 1 else scale[:, None] * inner * scale)
         thin = size >= max(LOW_RANK_FROM, 4 * rows) and self.dense is not None
@@ -114,6 +116,8 @@ class Matrix:
 
     def diag(self) -> Array:
         total = self.diagonal
+        if total is not None and self.dense is None and self.factor is None:
+            return total
         if self.dense is not None:
             total = _sum(total, self.dense.diagonal())
         if self.factor is not None:

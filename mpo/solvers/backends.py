@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from mpo.model.algebra import Quadratic, Value
 from mpo.model.matrix import Array, Matrix
 from mpo.model.stage import Stage
-from mpo.solvers.kernels.loop import Ldl, Riccati
+from mpo.solvers.kernels.ldl import Ldl
+from mpo.solvers.kernels.loop import Riccati
+from mpo.solvers.kernels.products import Operators
 from mpo.solvers.packing import Pool
 from mpo.solvers.riccati import back_up, minimise, solutions
 
@@ -21,7 +23,13 @@ Backend = Literal["riccati", "ldl"]
 
 _NUMBERS, _INTEGERS = np.zeros(0), np.zeros(0, np.int64)
 NO_RICCATI = Riccati(np.zeros((0, 5), np.int64), Pool().operators(), _NUMBERS)
-NO_LDL = Ldl(_INTEGERS, np.zeros(0, np.int32), _NUMBERS, _NUMBERS, _INTEGERS, _NUMBERS, _NUMBERS)
+NO_BORDER = np.zeros((0, 5), np.int64), 0, Pool().operators()
+NO_LDL = Ldl(
+    _INTEGERS, np.zeros(0, np.int32), _NUMBERS, _NUMBERS, _INTEGERS, _NUMBERS, _NUMBERS, *NO_BORDER
+)
+# Low-rank factors of this width and up, with at most this many rows in all, stay out of the LDL':
+# ordering a few long dense rows takes far longer than correcting for them afterwards.
+BORDER_WIDTH, BORDER_RANK = 300, 500
 
 
 def _entries(matrix: Matrix) -> int:
@@ -72,10 +80,11 @@ class RiccatiStep:
 
     def __init__(self, stages: Sequence[Stage], rho: Array) -> None:
         solved = {each: solutions(each) for each in {stage.equality for stage in stages} if each}
+        links = {link: link.certain() for link in {stage.link for stage in stages}}
         pool, table, offsets, self.tilt = Pool(), [], [], 0.0
         ahead: Value | None = None
         for stage, cost in zip(stages[::-1], penalised(stages, rho)[::-1], strict=True):
-            link = stage.link.certain()
+            link = links[stage.link]
             allowed = None if stage.equality is None else solved[stage.equality]
             gain, curvature = minimise(cost, allowed, link, None if ahead is None else ahead.quadratic)
             backup = back_up(cost, gain, curvature, link, ahead)
@@ -118,8 +127,26 @@ class _Triplets:
         return coo_array((values, (rows, columns)), shape=(size, size))
 
 
+def _border(solver: Any, size: int, blocks: list[tuple[int, Array]]) -> tuple[Array, int, Operators]:
+    """The Woodbury correction for some factors F, each of which adds F'F at a place."""
+    columns = []
+    for place, factor in blocks:
+        for row in factor:
+            side = np.zeros(size)
+            side[place : place + len(row)] = row
+            solved = solver.solve(side)
+            columns.append(np.concatenate([f @ solved[at : at + f.shape[1]] for at, f in blocks]))
+    pool, table, rank = Pool(), [], 0
+    pool.matrix(Matrix.of(np.linalg.inv(np.eye(len(columns)) + columns)), dense=True)
+    for place, factor in blocks:
+        both = (pool.matrix(Matrix.of(each), dense=True) for each in (factor, factor.T))
+        table.append([*both, place, factor.shape[1], rank])
+        rank += len(factor)
+    return np.array(table, dtype=np.int64), rank, pool.operators()
+
+
 class LdlStep:
-    """The sparse KKT system. Each row of a low-rank factor becomes one more unknown."""
+    """The sparse KKT system. Each row of a low-rank factor is one more unknown, or in a border."""
 
     tilt = 0.0
 
@@ -136,7 +163,9 @@ class LdlStep:
         ]
         # Small terms on the diagonal make the matrix quasi-definite, so any ordering factors.
         diagonal = [np.repeat(1e-10 * typical * weights, n + m)]
-        size = primal
+        size, border = primal, []
+        factors = [each.factor for c in costs for each in (c.xx, c.vv) if each.factor is not None]
+        bordered = m >= BORDER_WIDTH and sum(map(len, factors)) <= BORDER_RANK
 
         def constrain(blocks: list[tuple[Matrix, int]], side: Array, softness: float) -> None:
             nonlocal size
@@ -151,7 +180,9 @@ class LdlStep:
             x, v, hard = t * (n + m), t * (n + m) + n, 1e-9 / (typical * weight)
             for block, row, column in ((cost.xx, x, x), (cost.vx.T, x, v), (cost.vv, v, v)):
                 kkt.add(block, row, column, 2 * weight)
-                if block.factor is not None:
+                if block.factor is not None and bordered:
+                    border.append((row, np.sqrt(2 * weight) * block.factor))
+                elif block.factor is not None:
                     side = np.zeros(len(block.factor))
                     constrain([(Matrix.of(block.factor), row)], side, 0.5 / weight)
             if (equality := stage.equality) is not None:
@@ -160,12 +191,14 @@ class LdlStep:
                 mean = stage.link.mean
                 constrain([(mean.x, x), (mean.v, v), (identity * -1, v + m)], -mean.offset, hard)
         kkt.add(Matrix.of(np.concatenate(diagonal)), 0, 0, 1.0)
-        lower, pivots, order = qdldl.Solver(kkt.matrix(size).tocsc(), upper=True).factors()
+        solver = qdldl.Solver(kkt.matrix(size).tocsc(), upper=True)
+        lower, pivots, order = solver.factors()
+        correction = _border(solver, size, border) if border else NO_BORDER
         starts, rows = lower.indptr.astype(np.int64), lower.indices.astype(np.int32)
         position, constant = np.argsort(order).astype(np.int64), np.concatenate(sides)[order]
         self.factors = (
             NO_RICCATI,
-            Ldl(starts, rows, lower.data, 1 / pivots, position, constant, weights),
+            Ldl(starts, rows, lower.data, 1 / pivots, position, constant, weights, *correction),
         )
 
 

@@ -55,6 +55,8 @@ class Pool:
     def operators(self) -> Operators:
         table = np.array(self._table, dtype=np.int64)
         numbers, end = np.empty(self._used[0]), self._used[0]
+        if end < 1e6:
+            self._numbers = [np.concatenate(self._numbers)]
         while self._numbers:  # each part is let go as it is copied, so the pool is used once
             part = self._numbers.pop()
             numbers[end - len(part) : end], end = part, end - len(part)

@@ -81,7 +81,7 @@ def minimise(
     """Minimise cost + discount E[x''(ahead)x'] over v. Returns the gain and the curvature in x."""
     xx, vx, vv = cost.xx, cost.vx, cost.vv.array()
     if ahead is not None:
-        later, a, b = Matrix.of(link.discount * ahead), link.mean.x, link.mean.v
+        later, a, b = Matrix.of(ahead) * link.discount, link.mean.x, link.mean.v
         vv = vv + b.sandwich(later).array()
         if not link.scatter.is_zero:
             vv += later.array() * link.scatter.array()
@@ -99,7 +99,11 @@ def minimise(
     coupling, feedback = None, None
     if vx.is_diagonal and m == n and (allowed is None or allowed.feedback.is_zero):
         coupling = vx.diag()
-        curvature = xx.array() - coupling[:, None] * inverse * coupling
+        curvature = np.multiply.outer(-coupling, coupling) * inverse
+        if xx.is_diagonal:
+            curvature.flat[:: n + 1] += xx.diag()
+        else:
+            curvature += xx.array()
     else:
         cross = vx.array()
         gain = -inverse @ cross

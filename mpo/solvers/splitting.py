@@ -57,8 +57,19 @@ class Outcome:
     rows: Array  # of the first stage, from the proximal step
     iterations: Array
     converged: Array
-    excess: Array  # the larger of the two residuals, over its tolerance
+    settings: Settings
     norms: Array  # the primal residual and its scale, then the dual residual and its scale
+
+    @property
+    def excess(self) -> float:
+        """The larger of the first path's residuals, over its tolerance."""
+        (primal, size, dual, price), rule = self.norms[0].tolist(), self.settings
+        return float(
+            max(
+                primal / (rule.primal_absolute + rule.primal_relative * size + 1e-300),
+                dual / (rule.dual_absolute + rule.dual_relative * price + 1e-300),
+            )
+        )
 
 
 class Splitting:
@@ -138,7 +149,8 @@ class Splitting:
     def _room(self, like: Array) -> Work:
         if (key := (like.ndim, like.itemsize)) not in self._work:
             (n, m), widest = self.program[:2], int(np.diff(self.row_starts).max())
-            unknowns = len(self.factorisation.factors[1].constant)
+            ldl = self.factorisation.factors[1]
+            unknowns = 2 * (len(ldl.constant) + ldl.rank)
             sizes = len(self.stages) * (n + m), widest, widest, n + m, n, unknowns, m, m + 6
             parts = (aligned(size, *like.shape[2:], dtype=like.dtype) for size in sizes)
             self._work[key] = Work(*parts)
@@ -187,9 +199,7 @@ class Splitting:
             rows,
         )
         converged = (results[:, m + 1] == 0) & np.isfinite(results[:, 0])
-        norms, limits = results[:, m + 2 :], np.array(settings[3:7])
-        excess = (norms[:, ::2] / (limits[::2] + limits[1::2] * norms[:, 1::2] + 1e-300)).max(axis=1)
-        return Outcome(results[:, :m], rows, results[:, m], converged, excess, norms)
+        return Outcome(results[:, :m], rows, results[:, m], converged, settings, results[:, m + 2 :])
 
     def trajectory(self) -> tuple[Array, Array]:
         """The states and decisions of the last solve on one path, from the quadratic step."""

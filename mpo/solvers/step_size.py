@@ -80,7 +80,7 @@ def solve_adaptively(
     Each piece's step moves towards the ratio of how far its multipliers and its rows moved in the
     round. The changes grow rare, so the convergence of the fixed-step loop carries over.
     """
-    done, length = 0, FIRST_ROUND
+    done, length = 0, FIRST_ROUND * (2 if iterates.q.any() else 1)  # a warm start has its steps
     level = np.log(splitting.rho / rows.guess)
     level = np.bincount(rows.group, level) / np.maximum(np.bincount(rows.group), 1)
     while True:
@@ -92,7 +92,7 @@ def solve_adaptively(
             stopped = outcome.iterations[0] < half or not np.isfinite(outcome.norms).all()
             if outcome.converged[0] or stopped or done >= iterations:
                 return replace(outcome, iterations=np.array([done]))
-            excess.append(np.log(max(outcome.excess[0], 1.0)))
+            excess.append(np.log(max(outcome.excess, 1.0)))
         if excess[1] * half < (excess[0] - excess[1]) * PATIENCE:
             continue  # at this rate, it ends sooner than a new factorisation would pay
         scale = rows.guess * np.exp(level[rows.group])

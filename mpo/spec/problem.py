@@ -150,7 +150,7 @@ class Blueprint:
                         f"'{name}' is not a {noun}",
                         f"Move it under `{'constraints' if base is Cost else 'costs'}`.",
                     )
-                terms[name] = reader.build(*reader.choose(node, name, registry, noun))
+                terms[name] = reader.remember(node, *reader.choose(node, name, registry, noun))
         return terms
 
     def objective(self, reader: Reader) -> Objective:

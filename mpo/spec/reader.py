@@ -7,7 +7,7 @@ import datetime
 import typing
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -37,7 +37,7 @@ class Key:
     required: bool
     default: Any
 
-    @property
+    @cached_property
     def shape(self) -> Shape | None:
         return next((part for part in _parts(self.hint) if isinstance(part, Shape)), None)
 
@@ -70,6 +70,7 @@ class Reader:
     capital: float | None = None
     keep: Array | None = None  # which assets to keep of everything read
     uses_capital: bool = field(default=False, init=False)
+    _built: dict[Node, tuple[Any, Any]] = field(default_factory=dict)  # shared with its copies
 
     def _capital(self, node: Node) -> float:
         if self.capital is None:
@@ -171,6 +172,16 @@ class Reader:
         except InputError as error:
             at = fields.get((error.key or "").rpartition(".")[2], node)
             raise at.error(error.cause, error.remedy) from None
+
+    def remember(self, source: Node, kind: type[Built], node: Node) -> Built:
+        """`build`, but not again for the same assets and capital: a back-test asks at every date."""
+        kept = None if self.keep is None else self.keep.tobytes()
+        given, built = self._built.get(source, (None, None))
+        if given not in ((kept, self.capital), (kept, "any capital")):
+            self.uses_capital = False
+            built = self.build(kind, node)
+            self._built[source] = (kept, self.capital if self.uses_capital else "any capital"), built
+        return built  # type: ignore[return-value]
 
     def choose(
         self, node: Node, name: str, registry: Mapping[str, Any], noun: str, by: str = "type"

@@ -48,6 +48,9 @@ def _cache_folder(path: Path) -> str | None:
 # reordering and fused multiply-adds are allowed.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+# Before it reads its cache, numba spends 0.4 s importing all that it could compile, which these
+# kernels do not need. Skipping that uses a private method, so only in versions that were tried.
+_QUICK_LOAD = {(0, 68)}
 
 
 def kernel(function: Function) -> Function:
@@ -55,9 +58,12 @@ def kernel(function: Function) -> Function:
     folder = _cache_folder(Path(function.__code__.co_filename))
     before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
     try:
-        return cast(Function, numba.njit(cache=bool(folder), nogil=True, **_OPTIONS)(function))
+        dispatcher = numba.njit(cache=bool(folder), nogil=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = before
+    if folder and numba.version_info.short in _QUICK_LOAD:
+        dispatcher._cache.load_overload = dispatcher._cache._load_overload
+    return cast(Function, dispatcher)
 
 
 def _once_for_all_literals(dispatcher: Any) -> Any:

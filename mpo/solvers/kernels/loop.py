@@ -17,6 +17,7 @@ from typing import NamedTuple
 from mpo.model.matrix import Array
 from mpo.solvers.kernels.jit import inner, kernel, spliced
 from mpo.solvers.kernels.lanes import any_positive, call, get, if_above, larger, like, put, root
+from mpo.solvers.kernels.ldl import Ldl, solve_ldl
 from mpo.solvers.kernels.products import (
     Operators,
     add_product,
@@ -49,18 +50,6 @@ class Riccati(NamedTuple):
     stages: Array
     operators: Operators
     offsets: Array
-
-
-class Ldl(NamedTuple):
-    """The permuted LDL' of the KKT matrix. The first constraints fix the initial state."""
-
-    starts: Array
-    rows: Array
-    values: Array
-    reciprocals: Array
-    position: Array  # where the permutation puts each unknown
-    constant: Array  # the permuted right-hand side when every target is zero
-    weights: Array  # each stage's discount
 
 
 class Settings(NamedTuple):
@@ -136,25 +125,6 @@ def _forward(program: Program, factor: Riccati, t: int, work: Work) -> None:
         add_vector(program.operators.numbers, link[SHIFT], n, w, at + n + m)
 
 
-@inner
-def _solve_ldl(factor: Ldl, n: int, w: Array, b: Array) -> None:
-    """Finish the right-hand side b with the initial state, solve, and copy out the trajectory."""
-    starts, rows, values = factor.starts, factor.rows, factor.values
-    for i in range(n):
-        put(b, get(factor.position, len(w) + i), get(w, i))
-    for j in range(len(b)):
-        entry = get(b, j)
-        for k in range(get(starts, j), get(starts, j + 1)):
-            put(b, get(rows, k), get(b, get(rows, k)) - get(values, k) * entry)
-    for j in range(len(b) - 1, -1, -1):
-        total = get(b, j) * get(factor.reciprocals, j)
-        for k in range(get(starts, j), get(starts, j + 1)):
-            total -= get(values, k) * get(b, get(rows, k))
-        put(b, j, total)
-    for i in range(n, len(w)):
-        put(w, i, get(b, get(factor.position, i)))
-
-
 @spliced
 def _targets(
     program: Program,
@@ -191,7 +161,7 @@ def _targets(
         else:
             _backward(program, riccati, t, work)
     if sparse:
-        _solve_ldl(ldl, n, work.w, work.unknowns)
+        solve_ldl(ldl, n, work.w, work.unknowns)
 
 
 @inner
