@@ -58,11 +58,17 @@ def rows() -> Iterator[Row]:
         if "MPO_PEER_PYTHON" not in os.environ:
             return
         wealth = result.table("backtest/mpc").set_index("date")["wealth"]
-        trades = result.table("backtest_positions/mpc").pivot(index="date", columns="asset")["trade"]
+        trades = result.table("backtest_positions/mpc").pivot(index="date", columns="asset")[
+            "trade"
+        ]
         names = result.run.manifest["problem"]["assets"]
         trades[names].div(wealth, axis=0)[:-1].to_csv(folder / "trades.csv")
         (folder / "settings.json").write_text(json.dumps(SETTINGS))
-        command = [os.environ["MPO_PEER_PYTHON"], Path(__file__).with_name("peer_backtest.py"), folder]
+        command = [
+            os.environ["MPO_PEER_PYTHON"],
+            Path(__file__).with_name("peer_backtest.py"),
+            folder,
+        ]
         printed = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
     peer = json.loads(printed.splitlines()[-1])
     yield ratio("The same back-test", min(times), "cvxportfolio", peer["seconds"], 20)

@@ -60,7 +60,10 @@ class Qp:
         ups, downs = [], []
         for piece, index in stage.split(np.arange(stage.size)):
             assert piece.kind is Kind.KINKED
-            (rows, offset), (plus, minus, lower, upper) = _rows(piece.rows, state, decision), piece.data
+            (rows, offset), (plus, minus, lower, upper) = (
+                _rows(piece.rows, state, decision),
+                piece.data,
+            )
             bends = any((b.plus + b.minus)[np.isin(b.rows, index)].any() for b in stage.budgets)
             if np.isfinite(piece.data[2:]).any():
                 self._rules.append((rows, lower - offset, upper - offset))
@@ -78,7 +81,9 @@ class Qp:
             up, down = sparse.vstack(ups).tocsr(), sparse.vstack(downs).tocsr()
         for budget in stage.budgets:
             row = budget.plus @ up[budget.rows] + budget.minus @ down[budget.rows]
-            self._rules.append((sparse.csr_array(row[None]), np.array([-np.inf]), np.array([budget.bound])))
+            self._rules.append(
+                (sparse.csr_array(row[None]), np.array([-np.inf]), np.array([budget.bound]))
+            )
 
 
 def _rows(rows, state, decision):

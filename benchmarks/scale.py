@@ -67,7 +67,9 @@ def _apart(work: Callable[..., float], *given, **named) -> tuple[float, float]:
 
 
 def _growth(what: str, usual: tuple[float, float], tenfold: tuple[float, float]) -> Row:
-    ours = " → ".join(f"{duration(seconds)}, {memory:.2f} GB" for seconds, memory in (usual, tenfold))
+    ours = " → ".join(
+        f"{duration(seconds)}, {memory:.2f} GB" for seconds, memory in (usual, tenfold)
+    )
     times = tenfold[0] / usual[0]
     return Row(what, ours, "", f"{times:.1f}×", "at most 13×", times <= 13)
 

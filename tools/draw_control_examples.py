@@ -185,7 +185,10 @@ def supply_chain(size: str, n: int, m: int) -> None:
     leaving, entering = (nodes[:, side] for side in np.array(ends).T)
     prices = np.concatenate([np.tile(lengths[near], 2), [5.0] * sources, [-15.0] * sinks])
     prices += 0.05 * draw.random.random(m)
-    storage = {"xx": {"diagonal": listed(draw.random.random(n))}, "x": listed(draw.random.random(n))}
+    storage = {
+        "xx": {"diagonal": listed(draw.random.random(n))},
+        "x": listed(draw.random.random(n)),
+    }
     stock = {"u": draw.file("out", leaving, "r", "u"), "x": draw.file("on", -np.eye(n), "r", "x")}
     draw.write(
         f"section 4.4.4: supply chain, {size}",

@@ -89,8 +89,8 @@ class Bounds:
         return values
 
 
-def by_period(names: tuple[str, ...], label: str = "asset", **columns: Array) -> Table:
+def by_period(names: tuple[str, ...], **columns: Array) -> Table:
     """A long table from arrays of shape (periods, names)."""
     periods = len(next(iter(columns.values())))
-    index = {"period": np.repeat(np.arange(periods), len(names)), label: list(names) * periods}
+    index = {"period": np.repeat(np.arange(periods), len(names)), "asset": list(names) * periods}
     return index | {name: values.ravel() for name, values in columns.items()}

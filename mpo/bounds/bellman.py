@@ -74,7 +74,10 @@ def _ascend(problem: Problem, scales: Scales, start: Array | None, accuracy: flo
     found: list[Certificate] = []  # the best, then the latest
 
     def negated(point: Array) -> tuple[float, Array]:
-        root, before = np.sqrt(base) + unit * np.minimum(point, FARTHEST), found[-1] if found else None
+        root, before = (
+            np.sqrt(base) + unit * np.minimum(point, FARTHEST),
+            found[-1] if found else None,
+        )
         multipliers = np.maximum(root**2 - base, 0)
         latest = _evaluate(problem, searched, scales, multipliers, before, 3 * accuracy)
         found[:] = max([*found, latest], key=lambda each: each.value), latest
@@ -92,7 +95,7 @@ def _ascend(problem: Problem, scales: Scales, start: Array | None, accuracy: flo
     best = found[0]
     if searched is not stages:
         best = _evaluate(problem, stages, scales, best.multipliers, best, accuracy)
-    return replace(best, converged=result.status != 1)
+    return replace(best, converged=bool(result.status != 1 and result.x.max() < FARTHEST / 10))
 
 
 def for_policies(problem: Problem, certificate: Certificate) -> Certificate:

@@ -7,6 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
+from mpo.bounds.base import Bounds
 from mpo.errors import InfeasibleError, MpoError, SolverError, UnboundedError
 from mpo.model.problem import Problem
 from mpo.model.stage import Stage
@@ -76,13 +77,12 @@ def screen(problem: Problem, scales: Scales) -> None:
 
 def examine(problem: Problem) -> None:
     """Raise if the problem is infeasible or unbounded, judged by the plan at the mean returns."""
-    if not problem.objective.hard_limits:
+    if not problem.objective.has_stages:
+        Bounds(problem)()  # such an objective's own bound meets every refusal
         return
     stages = problem.stages()
     scales = measure(stages, problem.initial)
     screen(problem, scales)
-    if not problem.objective.has_stages:
-        return
     if problem.infinite:  # the last period's holdings are worth something, which the plan omits
         stages = [limits_only(stage) for stage in stages]
     if by_splitting(stages, problem.initial, scales, 1e-4, iterations=1500) is None:

@@ -40,11 +40,15 @@ class _Inequality:
 
     def __init__(self, stage: Stage, scales: Scales) -> None:
         self.unit, self.price = scales.size, scales.price
-        cost, self.rules = stage.cost, []
+        self.rules: list[Any] = []
+        cost = stage.cost
         self.size = len(cost.x) + len(cost.v) + 1
         self.corner = np.eye(self.size)[-1:]
         gradient = np.concatenate([cost.x, cost.v])[:, None] / 2
-        given = [[cost.hessian() * self.unit, gradient], [gradient.T, cost.constant / self.unit]]
+        given: Any = [
+            [cost.hessian() * self.unit, gradient],
+            [gradient.T, cost.constant / self.unit],
+        ]
         self.matrix: Any = cp.Constant(np.block(given) / self.price)
         # What each budget's multiplier adds to the prices of the rows under it.
         extra = [np.zeros(stage.size), np.zeros(stage.size)]

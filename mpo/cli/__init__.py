@@ -30,7 +30,8 @@ def main() -> None:
         place = f"{error.filename}: " if error.filename else ""
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             fail(
-                f"{place}the disk is full ({os.strerror(error.errno)}). Earlier results are whole: free some space, and run the command again to resume.",
+                f"{place}the disk is full ({os.strerror(error.errno)}). Earlier results are whole: "
+                "free some space, and run the command again to resume.",
                 1,
             )
         fail(f"{place}{error.strerror or error}. Check the path and its permissions.", 2)
@@ -45,7 +46,7 @@ def spread_lists(arguments: list[str]) -> list[str]:
             flag = argument if argument in ("--policy", "-p", "--prices") else None
         elif flag and spread[-1] != flag:
             is_path = (
-                os.path.exists(argument)
+                os.path.exists(argument)  # noqa: PTH110 - it raises for no name, however odd
                 or os.sep in argument
                 or argument.endswith((".yaml", ".yml"))
             )

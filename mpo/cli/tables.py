@@ -70,11 +70,13 @@ def show_trades(result: TradeList) -> None:
     lines = [f"Cost: {_cell(sum(result.costs.values(), 0.0))}" + (f" ({parts})." if parts else ".")]
     if "holding" in table:
         lines.append(
-            f"Cash {'needed' if result.cash_needed >= 0 else 'released'}, with the cost: {_cell(abs(result.cash_needed))}."
+            f"Cash {'needed' if result.cash_needed >= 0 else 'released'}, with the cost: "
+            f"{_cell(abs(result.cash_needed))}."
         )
     if "band_lower" in table:
         lines.append(
-            "An asset is left alone while its holding is within its band and the others stay as they are."
+            "An asset is left alone while its holding is within its band, "
+            "if the others stay as they are."
         )
     elif "holding" in table:
         lines.append(

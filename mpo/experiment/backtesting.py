@@ -11,7 +11,7 @@ from mpo.experiment.results import Result
 from mpo.experiment.session import Place, Session, load, session
 from mpo.experiment.session import progress as bar
 from mpo.experiment.verbs import names
-from mpo.simulation.backtest import Walk, performance, walk
+from mpo.simulation.backtest import Walk, funded, growth, performance, walk
 from mpo.solvers.kernels.jit import clock
 from mpo.spec.config import Overrides, Source
 from mpo.spec.market import HistoricalMarket
@@ -20,7 +20,8 @@ from mpo.spec.market import HistoricalMarket
 def _summary(market: HistoricalMarket, result: Walk) -> dict[str, Any]:
     table = result.table
     years = (len(table["date"]) - 1) / market.per_year
-    wealth, index = table["wealth"], market.benchmark[1][: len(table["wealth"])]
+    wealth = growth(table["wealth"], table["deposit"])
+    index = market.benchmark[1][: len(table["wealth"])]
     active = wealth[1:] / wealth[:-1] - index[1:] / index[:-1]
     return {
         "start": f"{table['date'][0]:%Y-%m-%d}",
@@ -28,6 +29,9 @@ def _summary(market: HistoricalMarket, result: Walk) -> dict[str, Any]:
         "periods": len(table["date"]) - 1,
         "capital": market.capital,
         **performance(wealth, market.cash_rate, market.per_year),
+        "final_wealth": float(table["wealth"][-1]),
+        "deposits": float(table["deposit"].sum()),
+        "heuristic": result.heuristic,
         "tracking_error": float(active.std(ddof=1) * market.per_year**0.5)
         if len(active) > 1
         else None,
@@ -48,11 +52,14 @@ def _record(work: Session, market: HistoricalMarket, name: str, fingerprint: str
         result = walk(market, name, advance)
     entry = {**_summary(market, result), "seconds": clock() - began, "fingerprint": fingerprint}
     dates = np.asarray(result.table["date"], dtype="datetime64[ns]")
+    benchmark = funded(market.benchmark[1][: len(dates)], result.table["deposit"])
+    if not result.ruined:
+        work.manifest["benchmark"]["final_wealth"] = float(benchmark[-1])
     tables = {
         f"backtest/{name}": {
             **result.table,
             "date": dates,
-            "benchmark": market.benchmark[1][: len(dates)],
+            "benchmark": benchmark,
         },
         f"backtest_positions/{name}": {
             "date": np.repeat(dates, len(market.assets)),
@@ -87,10 +94,11 @@ def backtest(
             for name in list(manifest["backtests"]):
                 work.forget("backtests", name)
         manifest["backtest_settings"] = settings
-        manifest["benchmark"] = {
-            "name": label,
-            **performance(wealth, market.cash_rate, market.per_year),
-        }
+        if not manifest["backtests"]:
+            manifest["benchmark"] = {
+                "name": label,
+                **performance(wealth, market.cash_rate, market.per_year),
+            }
         manifest.setdefault("warnings", loaded.data_warnings)
         for entry, kind in zip(entries, kinds, strict=True):
             fingerprint = loaded.digest(kind.key, loaded.options(entry), kind)

@@ -24,7 +24,7 @@ def discard_stale(session: Session) -> None:
 
 
 def _best_bound(bounds: dict[str, Any], default: str) -> str | None:
-    """The highest bound that covers every policy. The literal SDP only repeats the Riccati bound."""
+    """The highest bound that covers every policy. The literal SDP repeats the Riccati one."""
     general = [name for name, entry in bounds.items() if not entry.get("caveat")]
     general = [name for name in general if name != "sdp" or "riccati" not in bounds]
     general = [

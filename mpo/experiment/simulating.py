@@ -82,7 +82,8 @@ class _Simulation:
             needed = 1.1 * paths * (error / target) ** 2 if target else math.inf
             if needed > MOST_FOR_PRECISION:
                 say(
-                    f"{self.name}: that precision would take over {MOST_FOR_PRECISION:,} paths; stopping at {paths:,}."
+                    f"{self.name}: that precision would take over {MOST_FOR_PRECISION:,} paths; "
+                    f"stopping at {paths:,}."
                 )
                 return totals
             paths = job.block * math.ceil(min(needed, 16 * paths) / job.block)

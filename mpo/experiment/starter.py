@@ -20,7 +20,7 @@ version: 1
 horizon: 12              # periods to plan for; rates below are for one period
 capital: 1.0e6           # dollars; other values may refer to it
 assets: {assets}
-{left_out}initial: 0               # dollars held now: a number, or a mapping such as {{NAME: 25000}}
+{left_out}initial: 0               # dollars held now: a number, or a mapping like {{NAME: 25000}}
 terminal: hold           # keep the last holdings at market value; 0 sells them
 
 returns:
@@ -57,7 +57,8 @@ def starter_config(patterns: Sequence[str], folder: Path, reading: Mapping[str, 
             break
     # The assets that share at least half of the longest history.
     counts = returns.count().sort_values(ascending=False, kind="stable")
-    kept, common = [], returns.notna().any(axis=1)
+    kept: list[str] = []
+    common = returns.notna().any(axis=1)
     for name in counts.index:
         if (shared := common & returns[name].notna()).sum() >= counts.iloc[0] / 2:
             kept, common = [*kept, name], shared

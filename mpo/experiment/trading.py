@@ -141,7 +141,8 @@ def trade(
                 key="--period",
                 remedy=f"Give 0 to {problem.horizon}.",
             )
-        held, prices, notes = problem.initial, _last_prices(loaded)[0], []
+        notes: list[str] = []
+        held, prices = problem.initial, _last_prices(loaded)[0]
         if holdings is not None:
             held, prices, notes = _holdings(loaded, holdings, unit, decimal)
         entry = loaded.policies([policy] if policy else (), problem.objective.policies)[0]
@@ -157,7 +158,7 @@ def trade(
         step = problem.step(at, held[None], trader.execute(at, held[None]))
         seconds = clock() - began
         if broken := breaches(trader, step):
-            cause = f"no trade from these holdings meets the limits of period {period}: {', '.join(broken)} cannot be met"
+            cause = f"no trade from these holdings meets {', '.join(broken)} at period {period}"
             raise diagnosis.conflict(problem, trader.scales, period) or InfeasibleError(
                 cause, key="constraints", remedy="Loosen one."
             )
@@ -180,6 +181,8 @@ def trade(
             {name: value for name, value in values.items() if name not in costs},
             float(step.trades.sum()) + sum(costs.values()),
             seconds,
-            loaded.notes + notes + ([str(label)] if (label := trader.details().get("heuristic")) else []),
+            loaded.notes
+            + notes
+            + ([str(label)] if (label := trader.details().get("heuristic")) else []),
             loaded.warnings,
         )

@@ -148,7 +148,7 @@ def load_problem(config: Source, *, overrides: Overrides = ()) -> Problem:
 
 
 def check(config: Source, *, overrides: Overrides = ()) -> dict[str, Any]:
-    """Validate a config, and raise if its problem is infeasible or unbounded. Nothing is written."""
+    """Validate a config, and raise if it is infeasible or unbounded. Nothing is written."""
     from mpo.bounds.diagnosis import examine
 
     loaded, _ = load(config, None, overrides)

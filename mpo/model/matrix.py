@@ -108,7 +108,9 @@ class Matrix:
             return Matrix(self.shape, diagonal, None, middle.factor * scale)
         if self.is_diagonal and middle.factor is None:
             scale, inner = self.diag(), middle.diag() if middle.is_diagonal else middle.array()
-            return Matrix.of(scale * scale * inner if inner.ndim == 1 else scale[:, None] * inner * scale)
+            return Matrix.of(
+                scale * scale * inner if inner.ndim == 1 else scale[:, None] * inner * scale
+            )
         thin = size >= max(LOW_RANK_FROM, 4 * rows) and self.dense is not None
         if thin and middle.is_diagonal:
             return Matrix((size, size), factor=np.sqrt(middle.diag())[:, None] * self.array())

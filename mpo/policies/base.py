@@ -42,7 +42,7 @@ class Policy(Configurable):
     def bind(self, bounds: Bounds, previous: Policy | None = None) -> Self:
         """A copy that trades `bounds.problem`. A back-test passes the last date's as `previous`."""
         self.require_suitable(bounds.problem)
-        policy = dataclasses.replace(self)  # type: ignore[type-var]
+        policy = dataclasses.replace(self)
         policy._attach(bounds.problem)
         policy.setup(bounds, previous)
         policy.start(1)
@@ -98,7 +98,7 @@ class Policy(Configurable):
         return {}
 
     def execute(self, period: int, holdings: Array) -> Array:
-        """The trade that is made: the closing one at the end, and else `trade` within the limits."""
+        """The trade that is made: the closing one at the end, else `trade` within the limits."""
         problem = self.problem
         if problem.is_last(period):
             closing = problem.objective.closing_trade(problem, holdings)

@@ -90,7 +90,9 @@ class PlanningPolicy(Policy):
             plan = plans[controller]
             warm = plan.warm if isinstance(plan, SplitPlan) else None
             state = problem.stage(period).link.mean(state, plan.decisions[at])
-        batches = [each.prepare(plan) for each, plan in plans.items() if isinstance(plan, SplitPlan)]
+        batches = [
+            each.prepare(plan) for each, plan in plans.items() if isinstance(plan, SplitPlan)
+        ]
         if len(batches) == len(self._controllers) and batches[0].splitting.backend == "riccati":
             self._tune(batches)
         self.start(1)
@@ -99,7 +101,9 @@ class PlanningPolicy(Policy):
     def _tune(self, batches: list[Batch]) -> None:
         problem, random = self.problem, np.random.default_rng(0)
         stop = min(problem.horizon // 3 + 1, TRIAL_PERIODS, max(problem.horizon - 1, 0))
-        periods = sorted({stop, min(2 * stop, max(problem.horizon - 1, 0))}) if self._shared else [stop]
+        periods = (
+            sorted({stop, min(2 * stop, max(problem.horizon - 1, 0))}) if self._shared else [stop]
+        )
         controller = self._controller(stop)[0]
         assert controller.batch is not None
         if controller.descent is None:
@@ -117,9 +121,13 @@ class PlanningPolicy(Policy):
                     each.descent = None
                 iterates = self._warm_iterates(controller, WIDTH)
                 assert iterates is not None
-                trials.append(controller.batch.trial(self._controller(period)[1], holdings, iterates))
+                trials.append(
+                    controller.batch.trial(self._controller(period)[1], holdings, iterates)
+                )
             if period < periods[-1]:
-                post_trade = problem.dynamics.post_trade(period, holdings, self.trade(period, holdings))
+                post_trade = problem.dynamics.post_trade(
+                    period, holdings, self.trade(period, holdings)
+                )
                 holdings = problem.dynamics.advance(period, post_trade, shock)
         controller.batch.apply(controller.batch.first_tuning())
         tuning = controller.batch.tune(trials)

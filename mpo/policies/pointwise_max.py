@@ -46,7 +46,7 @@ class PointwiseMax(PlanningPolicy):
         super().setup(bounds, previous)
         if not self.problem.infinite or self.problem.varies_until:
             raise InputError(
-                "the policy 'pointwise_max' needs `horizon: infinite` and data that do not vary by period",
+                "the policy 'pointwise_max' needs `horizon: infinite` and constant data",
                 remedy="Use adp or minmax.",
             )
         stage = self.problem.stage(0)

@@ -28,6 +28,7 @@ PERFORMANCE = {
     "Volatility a year": _share("volatility"),
     "Sharpe ratio": _ratio("sharpe"),
     "Largest drawdown": _share("max_drawdown"),
+    "Tracking error a year": _share("tracking_error"),
     "Turnover a year": _share("turnover"),
     "Mean leverage": _ratio("leverage"),
     "Largest leverage": _ratio("max_leverage"),
@@ -46,5 +47,6 @@ def backtests(found: Findings) -> Table:
         ["", *found.backtests, f"{benchmark['name']} (benchmark)"],
         rows,
         "± is one standard error. Risk charges are not paid, and the benchmark pays no costs. "
-        "One history is one draw: it is no forecast, and no bound applies to it.",
+        "One history is one draw: it is no forecast, and no bound applies to it."
+        + "".join(sorted({f" {each['heuristic']}" for each in runs if each.get("heuristic")})),
     )

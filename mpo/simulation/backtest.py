@@ -51,6 +51,7 @@ class Walk:
     trades: Array
     tally: Counter[str]
     ruined: bool
+    heuristic: str | None  # what the policy says of itself, if it is one
 
 
 def walk(market: Market, name: str, advance: Callable[[int], None] = lambda dates: None) -> Walk:
@@ -60,6 +61,7 @@ def walk(market: Market, name: str, advance: Callable[[int], None] = lambda date
     policy: Policy | None = None
     for k, date in enumerate(market.dates):
         wealth, trades, paid = cash + float(holdings.sum()), np.zeros_like(holdings), 0.0
+        deposit = 0.0
         over = k == len(market.dates) - 1 or wealth <= 0
         if not over:
             tradable, left = market.listed(k)
@@ -68,16 +70,23 @@ def walk(market: Market, name: str, advance: Callable[[int], None] = lambda date
                 try:
                     problem, options = market.plan(k, tradable, holdings[tradable], wealth, name)
                     policy = options.bind(Bounds(problem), policy)
-                    trades[tradable] = _decide(policy, tally)
+                    trades[tradable], deposit = _decide(policy, tally)
                 except MpoError as error:
                     raise _dated(error, name, date) from None
             returns = policy.problem.returns if policy else None
             step = Step(0, holdings[None], trades[None], (holdings + trades)[None], returns)  # type: ignore[arg-type]
             paid = sum(float(cost.value(step)[0]) for cost in market.costs(k, wealth))
-        holdings, cash = holdings + trades, cash - float(trades.sum()) - paid
-        size = wealth if wealth > 0 else np.nan
+        holdings, cash = holdings + trades, cash + deposit - float(trades.sum()) - paid
+        size = wealth + deposit if wealth + deposit > 0 else np.nan
         rows.append(
-            (wealth, cash, paid, np.abs(trades).sum() / size, np.abs(holdings).sum() / size)
+            (
+                wealth,
+                cash,
+                deposit,
+                paid,
+                np.abs(trades).sum() / size,
+                np.abs(holdings).sum() / size,
+            )
         )
         held.append(holdings)
         traded.append(trades)
@@ -86,7 +95,11 @@ def walk(market: Market, name: str, advance: Callable[[int], None] = lambda date
         holdings, cash = holdings * (1 + market.returns(k)), cash * (1 + market.cash_rate)
         advance(1)
     table = dict(
-        zip(("wealth", "cash", "costs", "turnover", "leverage"), np.array(rows).T, strict=True)
+        zip(
+            ("wealth", "cash", "deposit", "costs", "turnover", "leverage"),
+            np.array(rows).T,
+            strict=True,
+        )
     )
     return Walk(
         {"date": market.dates[: len(rows)], **table},
@@ -94,15 +107,18 @@ def walk(market: Market, name: str, advance: Callable[[int], None] = lambda date
         np.array(traded),
         tally,
         wealth <= 0,
+        str(policy.details().get("heuristic", "")) or None if policy else None,
     )
 
 
-def _decide(policy: Policy, tally: Counter[str]) -> Array:
+def _decide(policy: Policy, tally: Counter[str]) -> tuple[Array, float]:
+    """The trades, and the money that the objective has the user pay in."""
     problem, holdings = policy.problem, policy.problem.initial[None]
     trades = policy.execute(0, holdings)
     tally.update(policy.tally)
-    tally["infeasible"] += bool(breaches(policy, problem.step(0, holdings, trades)))
-    return np.asarray(trades[0])
+    step = problem.step(0, holdings, trades)
+    tally["infeasible"] += bool(breaches(policy, step))
+    return trades[0], float(problem.objective.series(problem, step).get("cash", 0.0))
 
 
 def breaches(policy: Policy, step: Step) -> dict[str, float]:
@@ -128,6 +144,17 @@ def _dated(error: MpoError, name: str, date: Any) -> MpoError:
             remedy=error.remedy,
         )
     return type(error)(f"{when}: {error}")
+
+
+def growth(wealth: Array, deposits: Array) -> Array:
+    """What the first wealth would have become with no deposits: the time-weighted curve."""
+    invested = (wealth + deposits)[:-1]
+    return wealth[0] * np.cumprod([1.0, *(wealth[1:] / np.where(invested > 0, invested, np.inf))])
+
+
+def funded(curve: Array, deposits: Array) -> Array:
+    """The wealth that a time-weighted curve gives with these deposits."""
+    return curve * np.cumsum([1.0, *(deposits / curve)[:-1]])
 
 
 def performance(wealth: Array, cash_rate: float, per_year: float) -> dict[str, float | None]:

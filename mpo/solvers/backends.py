@@ -34,7 +34,7 @@ BORDER_WIDTH, BORDER_RANK = 300, 500
 
 def _entries(matrix: Matrix) -> int:
     parts = matrix.diagonal, matrix.dense, matrix.factor
-    return sum(np.count_nonzero(part) for part in parts if part is not None)
+    return sum(int(np.count_nonzero(part)) for part in parts if part is not None)
 
 
 def choose(stages: Sequence[Stage]) -> Backend:
@@ -86,7 +86,9 @@ class RiccatiStep:
         for stage, cost in zip(stages[::-1], penalised(stages, rho)[::-1], strict=True):
             link = links[stage.link]
             allowed = None if stage.equality is None else solved[stage.equality]
-            gain, curvature = minimise(cost, allowed, link, None if ahead is None else ahead.quadratic)
+            gain, curvature = minimise(
+                cost, allowed, link, None if ahead is None else ahead.quadratic
+            )
             backup = back_up(cost, gain, curvature, link, ahead)
             ahead, self.tilt = backup.value, max(self.tilt, backup.tilt)
             offsets.append(backup.offset)
@@ -127,7 +129,9 @@ class _Triplets:
         return coo_array((values, (rows, columns)), shape=(size, size))
 
 
-def _border(solver: Any, size: int, blocks: list[tuple[int, Array]]) -> tuple[Array, int, Operators]:
+def _border(
+    solver: Any, size: int, blocks: list[tuple[int, Array]]
+) -> tuple[Array, int, Operators]:
     """The Woodbury correction for some factors F, each of which adds F'F at a place."""
     columns = []
     for place, factor in blocks:
@@ -202,4 +206,4 @@ class LdlStep:
         )
 
 
-STEPS = {"riccati": RiccatiStep, "ldl": LdlStep}
+STEPS: dict[str, type[RiccatiStep | LdlStep]] = {"riccati": RiccatiStep, "ldl": LdlStep}

@@ -1,4 +1,4 @@
-"""The same stages in cvxpy, solved by Clarabel: for terms with no fast form, and as a last resort."""
+"""The same stages in cvxpy, solved by Clarabel: for terms with no fast form, or a last resort."""
 
 from __future__ import annotations
 

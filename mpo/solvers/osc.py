@@ -70,7 +70,8 @@ class Solution:
         total, weight = 0.0, 1.0
         for stage, x, v in zip(self._solver.stages, *self._point, strict=True):
             bent = sum(piece.value(piece.rows(x, v)) for piece in stage.pieces)
-            total, weight = total + weight * (stage.cost(x, v) + bent), weight * stage.link.discount
+            total += weight * (float(stage.cost(x, v)) + bent)
+            weight *= stage.link.discount
         return float(total)
 
 
@@ -197,7 +198,9 @@ class OSC:
             most = left if self.rho is not None else min(PATIENCE, left)
             outcome = splitting.solve(start[None], iterates, tolerance, most, 0, *options)
             done = int(outcome.iterations[0])
-        if outcome is None or (not outcome.converged[0] and done == PATIENCE < left and not self.rho):
+        if outcome is None or (
+            not outcome.converged[0] and done == PATIENCE < left and not self.rho
+        ):
             outcome = solve_adaptively(
                 splitting, self._steps, start, iterates, tolerance, left - done, *options
             )

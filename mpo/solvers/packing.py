@@ -91,7 +91,9 @@ def pack(stages: Sequence[Stage]) -> Program:
     pool = Pool()
     links: dict[Link, list[int]] = {}
     known: dict[Piece, list[int]] = {}
-    table, pieces, budgets, row = [], [], [], 0
+    pieces: list[list[int]] = []
+    budgets: list[list[int]] = []
+    table, row = [], 0
     for stage in stages:
         if stage.link not in links:
             links[stage.link] = _pack_link(pool, stage.link)

@@ -74,10 +74,16 @@ def centred(plan: SplitPlan) -> WarmStart | None:
     but a policy built on one at the edge of its range trades on the slightest noise. None if no
     holding rests on a kink.
     """
-    splitting, iterates, prices = plan.splitting, plan.warm.copy(), iter(plan.warm.iterates.prices[0])
+    splitting, iterates, prices = (
+        plan.splitting,
+        plan.warm.copy(),
+        iter(plan.warm.iterates.prices[0]),
+    )
     found = False
     for start, stage in zip(splitting.row_starts, splitting.stages, strict=False):
-        data = np.hstack([np.zeros((4, 0))] + [p.data for p in stage.pieces if p.kind is Kind.KINKED])
+        data = np.hstack(
+            [np.zeros((4, 0))] + [p.data for p in stage.pieces if p.kind is Kind.KINKED]
+        )
         plus, minus, lower, upper = data
         for budget, price in zip(stage.budgets, prices, strict=False):
             plus[budget.rows] += price * budget.plus
@@ -142,6 +148,6 @@ def by_interior_point(
     if status != "solved":
         raise SolverError(
             "neither operator splitting nor Clarabel solved the plan to full accuracy. "
-            "Look for limits that leave almost no room, or values that differ by many powers of ten."
+            "Look for limits that leave almost no room, or values many powers of ten apart."
         )
     return InteriorPlan(*plan.trajectory(), plan.tangents())

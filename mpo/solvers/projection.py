@@ -107,7 +107,7 @@ class Projection:
         (m, n), unit = self.stage.cost.vx.shape, self.scales.size
         state, wanted, decision = cp.Parameter(n), cp.Parameter(m), cp.Variable(m)
         copy = cp.Variable(n)
-        step = self._step(copy, decision, lambda *given: conic.affine(*given, unit), unit)
+        step = self._step(copy, decision, lambda rows, x, v: conic.affine(rows, x, v, unit), unit)
         limits = [term for term in self.stage.terms if isinstance(term, Limit)]
         hard = [constraint for term in limits for constraint in term.constraints(step)]
         if self.stage.equality is not None:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
+from mpo.errors import SolverError
 from mpo.model.algebra import Affine, Link, Quadratic, Value
 from mpo.model.matrix import Array, Matrix
 
@@ -67,6 +68,10 @@ def _invert(matrix: Array, size: float) -> tuple[Array, Array]:
         inverse = half.T + half
         inverse.flat[:: len(half) + 1] /= 2
         return inverse, np.zeros((0, len(matrix)))
+    if not np.isfinite(matrix).all():
+        raise SolverError(
+            "the value function overflowed: the state grows too fast for so long a horizon."
+        )
     scale = 1 / np.sqrt(np.maximum(diagonal, 1e-3 * size or 1.0))
     values, vectors = np.linalg.eigh(matrix * np.outer(scale, scale))
     vectors, curved = vectors * scale[:, None], values > 1e-11
@@ -114,7 +119,7 @@ def minimise(
         feedback, curvature = Matrix.of(gain), xx.array() + half + half.T
     if allowed is not None and offset.any():
         pull = vv @ offset
-        back = feedback.T.apply(pull) if feedback else -(inverse @ pull) * coupling
+        back = feedback.T.apply(pull) if feedback else -(inverse @ pull) * vx.diag()
         offset_linear, offset_constant = 2 * (back + vx.T.apply(offset)), float(offset @ pull)
     return Gain(
         inverse, coupling, feedback, offset, offset_linear, offset_constant, flat

@@ -112,7 +112,7 @@ class Descent:
         np.fill_diagonal(coupling, 0.0)
         self._coupling = coupling.ravel()
         data = [
-            [-2 * cost.vx.diag(), -cost.v],
+            np.array([-2 * cost.vx.diag(), -cost.v]),
             separable.data("trades"),
             separable.data("holdings"),
         ]

@@ -35,7 +35,7 @@ class Tolerance(NamedTuple):
 
 
 class Iterates(NamedTuple):
-    """The loop's state for each block of paths. It is updated in place: pass it again to warm-start."""
+    """The loop's state for each block of paths, updated in place. Pass it again to warm-start."""
 
     q: Array
     y: Array
@@ -188,10 +188,15 @@ class Splitting:
         )
         results = np.empty((len(initial), m + 6))
         rows = np.empty((len(initial), starts[first + 1] - starts[first]))
+        program, riccati, ldl, rho, step = self._tables(iterates.q.dtype)
         solve_blocks(
-            *self._tables(iterates.q.dtype),
+            program,
+            riccati,
+            ldl,
+            rho,
+            step,
             settings,
-            tuple(iterates),
+            (iterates.q, iterates.y, iterates.prices),
             self._room(iterates.q),
             np.require(initial, float, ["C", "W"]),
             np.zeros((1, m)) if pull is None else np.require(pull, float, ["C", "W"]),
@@ -199,7 +204,9 @@ class Splitting:
             rows,
         )
         converged = (results[:, m + 1] == 0) & np.isfinite(results[:, 0])
-        return Outcome(results[:, :m], rows, results[:, m], converged, settings, results[:, m + 2 :])
+        return Outcome(
+            results[:, :m], rows, results[:, m], converged, settings, results[:, m + 2 :]
+        )
 
     def trajectory(self) -> tuple[Array, Array]:
         """The states and decisions of the last solve on one path, from the quadratic step."""

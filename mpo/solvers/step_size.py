@@ -61,7 +61,7 @@ class Rows:
         self.guess, self.group, self._corners = table[0], table[1].astype(int), table[2:]
 
     def stuck(self, y: Array) -> Array:
-        """Which rows sit on a kink or a bound. They want a large step, and free rows a small one."""
+        """Which rows sit on a kink or a bound. They want a larger step than free rows."""
         return np.asarray((self._corners == y).any(axis=0))
 
 
@@ -107,7 +107,7 @@ def solve_adaptively(
 
 
 def search(start: Array, effort: Callable[[Array], float]) -> Array:
-    """The factors, one for each kind of row, that a coordinate search finds to take least effort."""
+    """The factors, one for each kind of row, of least effort by a coordinate search."""
     best, least = start, effort(start)
     for stride in (3.0, 1.7):
         for direction in (np.ones(len(start)), *np.eye(len(start))):

@@ -70,7 +70,8 @@ class ArrayReader:
         if (skew > 0).any():
             i, j = np.unravel_index(skew.argmax(), skew.shape)
             a, b = (self.axes[-1].names[k] if self.axes[-1].names else k + 1 for k in (i, j))
-            cause = f"the matrix is not symmetric: ({a}, {b}) is {matrix[i, j]:g} and ({b}, {a}) is {matrix[j, i]:g}"
+            cause = f"the matrix is not symmetric: ({a}, {b}) is {matrix[i, j]:g} "
+            cause += f"and ({b}, {a}) is {matrix[j, i]:g}"
             raise node.error(cause, "Make them equal.")
         matrix = (matrix + matrix.T) / 2
         if is_semidefinite(matrix, 1e-14):

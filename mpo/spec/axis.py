@@ -71,7 +71,8 @@ class Axis:
             if extra and not absent and self.noun == "asset":
                 remedy = "List the ones to use under `assets`."
             lacks = f", and lacks {_listed(absent)}" if absent and not partial else ""
-            cause = f"{source} has {_listed(strangers)}, not among the {self.noun}s of {self.origin}{lacks}"
+            cause = f"{source} has {_listed(strangers)}, "
+            cause += f"not among the {self.noun}s of {self.origin}{lacks}"
             raise node.error(cause, remedy)
         if absent and not partial:
             near = suggest(absent[0], strangers)

@@ -280,7 +280,7 @@ def located(config: Config, error: MpoError) -> MpoError:
     return type(error)(
         error.cause,
         file=config.root.file,
-        line=node and node.line,
+        line=node.line if node else None,
         key=error.key,
         remedy=error.remedy,
     )

@@ -75,7 +75,8 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             node.value, node.quoted = event.value, bool(event.style)
         elif isinstance(event, yaml.SequenceStartEvent):
-            node.value = items = []
+            items: list[Node] = []
+            node.value = items
             while not isinstance(item := next(self._events), yaml.SequenceEndEvent):
                 items.append(self._node(item, f"{key}[{len(items)}]", depth + 1))
         else:

@@ -23,7 +23,7 @@ class PolicyEntry:
             raise self.node.error(
                 f"'{self.name[:70]}' cannot name a policy's files", "Use letters, digits, - and _."
             )
-        return reader.build(*reader.choose(self.node, self.name, Policy.registry, "policy"))  # type: ignore[no-any-return]
+        return reader.build(*reader.choose(self.node, self.name, Policy.registry, "policy"))
 
 
 def _entry(item: Node) -> PolicyEntry:

@@ -160,7 +160,7 @@ class Blueprint:
         node = self.sections.get("objective", self.root.child("objective", {}))
         if isinstance(node.value, str):
             node = node.among({"type": node})
-        return reader.build(*reader.choose(node, default, registry, "objective"))  # type: ignore[no-any-return]
+        return reader.build(*reader.choose(node, default, registry, "objective"))
 
     def _dynamics(self, reader: Reader, assets: tuple[str, ...]) -> Dynamics:
         if self.system is not None or "dividends" not in self.sections:

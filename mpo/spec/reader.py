@@ -8,7 +8,7 @@ import typing
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -115,7 +115,7 @@ class Reader:
         if node.is_null:
             value = None
         elif (float in parts or int in parts) and value not in parts and str not in parts:
-            value = self.number(node) if list not in map(typing.get_origin, parts) else value
+            value = self.number(node) if list not in [*map(typing.get_origin, parts)] else value
             if isinstance(node.value, str) and node.value.isdecimal() and float not in parts:
                 value = int(node.value)
         elif datetime.date in parts and isinstance(value, str) and value.isdecimal():
@@ -134,7 +134,7 @@ class Reader:
     def build(self, kind: type[Built], node: Node, given: Mapping[str, Any] | None = None) -> Built:
         """`given` holds the fields that the config does not set here."""
         values = dict(given or {})
-        known = {name: key for name, key in keys(kind).items() if name not in values}
+        known = {name: key for name, key in keys(cast(Any, kind)).items() if name not in values}
         fields = {} if node.flag else node.fields(known)
         fields = {
             name: child
@@ -174,14 +174,17 @@ class Reader:
             raise at.error(error.cause, error.remedy) from None
 
     def remember(self, source: Node, kind: type[Built], node: Node) -> Built:
-        """`build`, but not again for the same assets and capital: a back-test asks at every date."""
+        """`build`, but not again for the same assets and capital, as in a back-test."""
         kept = None if self.keep is None else self.keep.tobytes()
         given, built = self._built.get(source, (None, None))
         if given not in ((kept, self.capital), (kept, "any capital")):
             self.uses_capital = False
             built = self.build(kind, node)
-            self._built[source] = (kept, self.capital if self.uses_capital else "any capital"), built
-        return built  # type: ignore[return-value]
+            self._built[source] = (
+                (kept, self.capital if self.uses_capital else "any capital"),
+                built,
+            )
+        return built
 
     def choose(
         self, node: Node, name: str, registry: Mapping[str, Any], noun: str, by: str = "type"

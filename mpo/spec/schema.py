@@ -21,9 +21,9 @@ from mpo.spec.settings import Backtest, BoundSettings, Simulation
 Schema = dict[str, Any]
 
 _NUMBER = {"type": ["number", "string"], "description": "0.001, 0.1%, 10 bp, or 20% of capital"}
-_ARRAY = {
+_ARRAY: Schema = {
     "type": ["number", "string", "array", "object"],
-    "description": "A number, a list, a mapping by name, {file: f.csv, column: c} or {by_period: [...]}",
+    "description": "A number, list, mapping by name, {file: f.csv} or {by_period: [...]}",
 }
 _NAMES = {"type": "array", "items": {"type": ["string", "number", "boolean"]}}
 _FILES = {"type": ["string", "array"]}

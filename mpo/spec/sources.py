@@ -34,7 +34,7 @@ def expand(pattern: str, folder: Path) -> list[Path]:
         return [path]
     return [
         folder / name
-        for name in sorted(glob.glob(str(Path(pattern).expanduser()), root_dir=folder))
+        for name in sorted(glob.glob(str(Path(pattern).expanduser()), root_dir=folder))  # noqa: PTH207
     ]
 
 

@@ -18,8 +18,8 @@ def unit_warnings(problem: Problem) -> list[str]:
     risky = deviation > 0
     if np.median(net) > 0.7:
         found.append(
-            f"The typical mean return is {np.median(net):.0%} a period. It may be a gross return or a "
-            "percentage typed as a net one: a gain of 1% is 0.01, not 1.01 or 1."
+            f"The typical mean return is {np.median(net):.0%} a period. It may be a gross return "
+            "or a percentage typed as a net one: a gain of 1% is 0.01, not 1.01 or 1."
         )
     elif risky.any() and (ratio := np.median(np.abs(net[risky]) / deviation[risky])) > 1.5:
         found.append(
@@ -41,6 +41,7 @@ def unit_warnings(problem: Problem) -> list[str]:
         )
         if np.max(rates) >= 0.25:
             found.append(
-                f"The rate of '{name}' reaches {np.max(rates):.0%}. Rates are fractions: write 0.001 or 10 bp."
+                f"The rate of '{name}' reaches {np.max(rates):.0%}. "
+                "Rates are fractions: write 0.001 or 10 bp."
             )
     return found

@@ -72,7 +72,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A run folder as its manifest describes it. Files that the manifest does not list are ignored."""
+    """A run folder as its manifest describes it. Files that it does not list are ignored."""
 
     folder: Path
     manifest: dict[str, Any]

@@ -14,14 +14,16 @@ from mpo.model.parameters import ByPeriod
 
 
 def _column(values: Any) -> pa.Array:
-    """Plain numbers and text are laid out here, as `pa.array` would import pandas to look at them."""
+    """Plain numbers and text are laid out here, as `pa.array` would import pandas for them."""
     if isinstance(values, list) and values and all(isinstance(each, str) for each in values):
         parts = [each.encode() for each in values]
         ends = np.cumsum([0, *map(len, parts)], dtype=np.int32)
         return pa.StringArray.from_buffers(len(parts), *map(pa.py_buffer, (ends, b"".join(parts))))
     if isinstance(values, np.ndarray) and values.dtype.kind in "if" and values.ndim == 1:
         content = pa.py_buffer(np.ascontiguousarray(values))
-        return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, content])
+        return pa.Array.from_buffers(
+            pa.from_numpy_dtype(values.dtype), len(values), [None, content]
+        )
     return values if isinstance(values, pa.Array) else pa.array(values, from_pandas=False)
 
 

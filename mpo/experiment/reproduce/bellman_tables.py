@@ -19,7 +19,10 @@ from mpo.simulation.statistics import Estimate, gap_error
 EXAMPLES = ("quadratic", "unconstrained", "long-only", "leverage-limit", "sector-neutral")
 # The published figures, in the order of EXAMPLES. Table 7.3 and the gaps skip the first.
 BOUND = -450.1, -132.6, -41.3, -87.5, -121.3
-COST = {"adp": (-450.0, -131.9, -41.0, -85.6, -118.9), "mpc": (-444.3, -130.6, -40.6, -84.7, -117.5)}
+COST = {
+    "adp": (-450.0, -131.9, -41.0, -85.6, -118.9),
+    "mpc": (-444.3, -130.6, -40.6, -84.7, -117.5),
+}
 DEVIATION = {"adp": (30.9, 9.6, 7.1, 9.8, 8.9), "mpc": (40.3, 9.9, 7.2, 9.9, 9.9)}
 SIMPLE = {  # bound and performance
     "no_transaction_costs": ((-4405, 2.1e6), (-70.6, 864.5), (-241.4, 4525), (-4391, 2.1e6)),
@@ -65,7 +68,9 @@ class _Example:
     def cost(self, table: str, what: str, published: float, found: Simulated, **rule: Any) -> Row:
         summary = found.summary
         row = self.row(table, what, published, summary["cost"], stderr=summary["stderr"], **rule)
-        return replace(row, ok=row.ok and not (summary["unconverged"] or summary["infeasible_paths"]))
+        return replace(
+            row, ok=row.ok and not (summary["unconverged"] or summary["infeasible_paths"])
+        )
 
     def performance(self) -> Iterator[Row]:
         yield self.row("7.1", "bound", BOUND[self.index], self.bounds().value, share=0.0015)

@@ -100,15 +100,23 @@ def _iterated(study: Study) -> Iterator[Row]:
     ok = 0.999 * optimum <= bound <= optimum
     yield Row("3.6.1", "bound", 2745.0, bound, ok, rule, None, note)
     found = _costs(study, "scalar", 4096 if study.full else 256, "adp", "single", "mpc")
-    yield Row("3.6.1", "grid optimum", None, optimum, bound <= optimum, "above the bound", None, note)
+    yield Row(
+        "3.6.1", "grid optimum", None, optimum, bound <= optimum, "above the bound", None, note
+    )
     published = {"iterated AVF": 2747.6, "single AVF": 2750.1, "MPC": 2745.1}
     for (label, figure), cost in zip(published.items(), found, strict=True):
         ok, rule = _above(cost, Estimate(optimum, None)), "above the grid's optimum"
         yield Row("3.6.1", label, figure, cost.mean, ok, rule, cost.stderr, note)
 
-    mpc, adp, single = _costs(study, "box-iterated", 1000 if study.full else 32, "mpc", "adp", "single")
+    mpc, adp, single = _costs(
+        study, "box-iterated", 1000 if study.full else 32, "mpc", "adp", "single"
+    )
     least = Estimate(study.load(f"{FOLDER}/box-iterated")[1]().value, None)
-    policies = {"MPC": (50923.0, mpc), "iterated AVF": (51286.0, adp), "single AVF": (52479.0, single)}
+    policies = {
+        "MPC": (50923.0, mpc),
+        "iterated AVF": (51286.0, adp),
+        "single AVF": (52479.0, single),
+    }
     yield from _table("3.1", {"bound": (50737.0, least)}, policies)
 
 

@@ -235,5 +235,5 @@ class MeanVariance(Objective):
         columns = {"final_wealth": final, "chance_of_loss": final < wealth}
         if self.benchmark is not None:
             excess = paths["excess_wealth"]
-            columns |= {"excess_wealth": excess, "chance_behind_benchmark": excess < 0}
+            columns |= {"excess_wealth": excess, "chance_of_trailing_the_benchmark": excess < 0}
         return columns

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import numpy as np
@@ -79,6 +80,9 @@ class WorstCaseValueAtRisk(SingleAsset):
     key = "worst_case_var"
     takes = (*expectation.PROPORTIONAL, LongOnly, Position)
     probability: Annotated[float, Gt(0), Lt(1)] = 0.05
+
+    def measure(self, problem: Problem) -> Measure:
+        return replace(super().measure(problem), name="floor after costs")
 
     def pooled_costs(self, problem: Problem, paths: Columns) -> Columns:
         if "floor" not in paths:

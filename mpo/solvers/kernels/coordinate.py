@@ -55,7 +55,7 @@ def descend(
                     s0 += get(coupling, i * n + j) * get(work, j)
                 free = data[0, i] * held + data[1, i] - (s0 + s1 + s2)
                 buy, sell, long, short = data[2, i], data[3, i], data[6, i], data[7, i]
-                # The slope changes at 0 and at x, so the minimiser is a soft threshold with two flats.
+                # The slope changes at 0 and at x, so this is a soft threshold with two flats.
                 new = smaller(free + (sell + short), smaller(held, 0.0))
                 new = larger(new, free - if_above(held, 0.0, long - sell, buy - short))
                 new = larger(smaller(new, larger(held, 0.0)), free - (buy + long))

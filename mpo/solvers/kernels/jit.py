@@ -43,7 +43,6 @@ def _cache_folder(path: Path) -> str | None:
     return None
 
 
-
 # Kernels allocate nothing, so reference counting is off. They meet infinite bounds, so only
 # reordering and fused multiply-adds are allowed.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}

@@ -62,7 +62,9 @@ def solve_ldl(factor: Ldl, n: int, w: Array, b: Array) -> None:
             put(b, size + i, get(b, i))
         _substitute(factor, n, w, b, size)
         for k in range(len(border)):
-            set_product(ops, border[k, FACTOR], w, border[k, READS], b, 2 * size + border[k, WRITES])
+            set_product(
+                ops, border[k, FACTOR], w, border[k, READS], b, 2 * size + border[k, WRITES]
+            )
         solved = 2 * size + factor.rank
         set_product(ops, 0, b, 2 * size, b, solved)
         for k in range(len(border)):

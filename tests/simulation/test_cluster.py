@@ -1,0 +1,44 @@
+"""A real Dask scheduler with two worker processes, on loopback."""
+
+import os
+import signal
+
+import pandas as pd
+import pytest
+
+import mpo
+from mpo.store.checkpoints import BlockFolder
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    with distributed.LocalCluster(host="127.0.0.1", processes=True, **options) as started:
+        yield started
+
+
+def test_a_sweep_gives_the_local_numbers(folder, cluster):
+    given = "small.yaml", {"costs.risk.aversion": [1, 2]}, "adp"
+    local = mpo.sweep(*given, out="local", jobs=1)
+    remote = mpo.sweep(*given, out="remote", cluster=cluster.scheduler_address)
+    pd.testing.assert_frame_equal(local.drop(columns="run"), remote.drop(columns="run"))
+
+
+def test_a_simulation_survives_a_killed_worker(folder, cluster, monkeypatch):
+    local = mpo.simulate("small.yaml", "mpc", paths=4000, out="local", jobs=1)
+    victims, save = [next(iter(cluster.workers.values())).pid], BlockFolder.save
+
+    def save_and_kill(self, *block):
+        save(self, *block)
+        if victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    monkeypatch.setattr(BlockFolder, "save", save_and_kill)
+    address = cluster.scheduler_address
+    remote = mpo.simulate("small.yaml", "mpc", paths=4000, out="remote", cluster=address)
+    assert not victims
+    pd.testing.assert_frame_equal(
+        local.table("paths/mpc"), remote.table("paths/mpc"), check_exact=True
+    )

@@ -1,0 +1,73 @@
+"""Each compiled form of the splitting loop, and each back end, against Clarabel."""
+
+import numpy as np
+import pytest
+
+from mpo.solvers import backends
+from mpo.solvers.conic import ConicPlan
+from mpo.solvers.scales import measure
+from mpo.solvers.splitting import Splitting, Tolerance
+from mpo.solvers.step_size import Rows
+from tests.problems import bound_policy, load, random_config
+
+
+def first_decisions(problem, states):
+    stages = problem.stages()
+    plan = ConicPlan(stages, problem.returns, measure(stages, problem.initial))
+    return np.array([plan.trajectory()[1][0] for x in states if plan.solve(x) == "solved"])
+
+
+def split(problem, states, backend, single=False, accuracy=1e-7):
+    stages = problem.stages()
+    scales = measure(stages, problem.initial)
+    splitting = Splitting(stages, Rows(stages, scales).guess, backend)
+    iterates = splitting.iterates(len(states), single=single)
+    outcome = splitting.solve(states, iterates, Tolerance.relative(accuracy, scales), 20_000)
+    assert outcome.converged.all()
+    return outcome.decisions
+
+
+@pytest.mark.parametrize(
+    ("paths", "backend", "single"),
+    [(1, "riccati", 0), (1, "ldl", 0), (19, "riccati", 0), (19, "ldl", 0), (19, "riccati", 1)],
+)
+def test_loop_matches_clarabel(paths, backend, single):
+    problem = load(random_config(3, ["spread", "short_fee", "short_ratio", "variance"]))[0].problem
+    states = np.random.default_rng(0).uniform(-1, 1, (paths, len(problem.assets)))
+    found = split(problem, states, backend, single, 1e-5 if single else 1e-7)
+    assert found == pytest.approx(first_decisions(problem, states), abs=2e-4 if single else 2e-5)
+
+
+def test_a_path_does_not_depend_on_its_block():
+    problem = load(random_config(4, ["spread", "leverage"]))[0].problem
+    states = np.random.default_rng(0).uniform(-1, 1, (20, len(problem.assets)))
+    together = split(problem, states, "riccati", True, 1e-3)
+    assert np.array_equal(split(problem, states[17:19], "riccati", True, 1e-3), together[17:19])
+
+
+@pytest.mark.parametrize("width", [1, 10**6], ids=["border", "in the factor"])
+def test_factor_model_on_ldl_matches_clarabel(width, monkeypatch):
+    monkeypatch.setattr(backends, "BORDER_WIDTH", width)
+    random, config = np.random.default_rng(0), random_config(0, ["spread", "long_only"])
+    size = len(config["assets"])
+    config["returns"] = {
+        "mean": random.normal(0.02, 0.03, size),
+        "loadings": random.normal(0, 0.1, (2, size)),
+        "specific_variance": 0.004,
+    }
+    problem, states = load(config | {"discount": 0.05})[0].problem, random.uniform(0, 1, (2, size))
+    assert split(problem, states, "ldl") == pytest.approx(
+        first_decisions(problem, states), abs=2e-5
+    )
+
+
+@pytest.mark.parametrize("paths", [1, 5])
+def test_separable_adp_uses_coordinate_descent(paths):
+    config, bounds = load(random_config(1, ["spread", "short_fee", "position"]))
+    policy = bound_policy(config, bounds, "adp")
+    states = np.random.default_rng(0).uniform(-1, 1, (paths, len(config.problem.assets)))
+    found = states + policy.execute(0, states)
+    plan = ConicPlan(policy.stages_from(0), config.problem.returns, policy.scales)
+    expected = [plan.trajectory()[1][0] for x in states if plan.solve(x) == "solved"]
+    assert policy.solver == "coordinate descent"
+    assert found == pytest.approx(np.array(expected), abs=2e-5)
