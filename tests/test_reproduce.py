@@ -2,6 +2,8 @@
 
 import pytest
 
+import mpo
+
 # Table 7.1 from an independent implementation with far smaller errors than the paper's.
 INDEPENDENT = {
     "quadratic": (-450.0695, -450.0695, -445.45),
@@ -21,7 +23,15 @@ def test_boyd2014(cli):
     for name, figures in INDEPENDENT.items():
         found = [values["7.1", f"{name}, {what}"] for what in ("bound", "ADP", "MPC")]
         assert found == pytest.approx(figures, rel=0.003)
-    assert all(values["gaps", f"{name}, percent"] <= most for name, most in GAPS.items())
+
+
+@pytest.mark.parametrize("name", GAPS)
+def test_the_certified_gap_in_percent(folder, name):
+    config = mpo.init(f"boyd2014/{name.replace(' ', '-')}")
+    bound = mpo.bound(config, "pathwise", paths=64, jobs=1).bound_json("pathwise")["bound"]
+    gap = mpo.simulate(config, "minmax", paths=64, jobs=1).json()["policies"]["minmax"]["best_gap"]
+    assert gap["method"] == "pathwise"
+    assert 0 < gap["interval"][0] < gap["interval"][1] <= GAPS[name] / 100 * abs(bound)
 
 
 def test_odonoghue2012(cli):

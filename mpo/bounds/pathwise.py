@@ -6,13 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpo.bounds.bellman import certify, for_policies
+from mpo.bounds.bellman import certify, exactness, for_policies
 from mpo.bounds.chain import ACCURACY, Chain, solve_dual
 from mpo.model.algebra import Value
 from mpo.model.matrix import Array, Matrix
 from mpo.model.problem import Problem
 from mpo.model.stage import Stage
+from mpo.solvers.plan import Plan
 from mpo.solvers.scales import measure
+
+TRAINING_STEPS = 1.5, 1.2, 1.0, 0.7, 0.5
+SHRINKAGE = 0.8  # of the fit, which is noisy
+TRAINING_PERIODS = 800  # in each round, over at most 24 paths
 
 
 class Pathwise:
@@ -22,11 +27,15 @@ class Pathwise:
     cost_t + E V_t+1 - V_t. The residuals are convex and the same on every path; only the dynamics
     differ. They also have the bound's own gains and no curvature left over, so a path's dual value
     takes one cheap backward pass.
+
+    Limits that bind make the true value function more curved than V, which foresight exploits. So
+    each decision v also pays (v - planned v)'G d, where d is the surprise that its period brings to
+    the planned state. That has mean zero without foresight, whatever G is, and G is fitted.
     """
 
     block = 16
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, tune: bool = True) -> None:
         certificate = for_policies(problem, certify(problem))
         self.problem, self.bellman = problem, certificate.value
         self.scales = measure(problem.stages(), problem.initial)
@@ -38,22 +47,72 @@ class Pathwise:
         ]
         self._gains, self._warm = chain.gains, certificate.dual.warm
         self._zeros = [np.zeros_like(chain.curvatures[0])] * len(ahead)
+        self._planned = certificate.dual.plan.states, certificate.dual.plan.decisions
+        self.tilt: Array | None = None  # G
+        if tune and chain.is_strict and self._warm is not None and not exactness(problem):
+            self.tilt = self._fit()
 
     def __call__(self, initial: Array, shocks: Array) -> float:
         """One path's value, less the part of it that the initial state alone decides."""
+        return self._solve(initial, shocks, self.tilt)[0]
+
+    def _solve(
+        self, initial: Array, shocks: Array, tilt: Array | None
+    ) -> tuple[float, Plan, Array]:
+        """The value, the decisions that foresight makes, and each period's surprise."""
         problem, certain = self.problem, Matrix((shocks.shape[1],) * 2)
-        links = [
-            problem.dynamics.link(t, shock, certain, problem.discount)
-            for t, shock in enumerate(shocks)
-        ]
-        stages = [
-            replace(stage, link=link) for stage, link in zip(self._stages, links, strict=False)
-        ]
+        stages, surprises = [], []
+        for t, (stage, shock, x, v) in enumerate(
+            zip(self._stages, shocks, *self._planned, strict=False)
+        ):
+            link, cost = problem.dynamics.link(t, shock, certain, problem.discount), stage.cost
+            surprises.append(link.mean(x, v) - stage.link.mean(x, v))
+            if tilt is not None:
+                slope = tilt @ surprises[-1]
+                cost = replace(cost, v=cost.v + slope, constant=cost.constant - slope @ v)
+            stages.append(replace(stage, link=link, cost=cost))
         stages.append(replace(self._stages[-1], link=self._stages[-1].link.certain()))
         chain = Chain(stages, self._gains, self._zeros, endless=False)
         dual = solve_dual(problem, chain, stages, initial, self.scales, self._warm, 300 * ACCURACY)
-        # The Bellman bound's own tangents give exactly 0, so the better of the two is taken.
-        return self.bellman + max(float(dual.values[0](initial)) - dual.margin, 0.0)
+        value = float(dual.values[0](initial)) - dual.margin
+        # Without G, the Bellman bound's own tangents give exactly 0, so the better one is taken.
+        value = max(value, 0.0) if tilt is None else value
+        return self.bellman + value, dual.plan, np.array(surprises)
+
+    def _fit(self) -> Array | None:
+        """Damped Newton steps towards the G at which decisions ignore the coming surprise.
+
+        The paths are not among those that estimate the bound. None unless it helps on fresh ones.
+        """
+        problem, (n, m) = self.problem, (len(self.problem.assets), len(self.problem.inputs))
+        count = int(np.clip(TRAINING_PERIODS // max(problem.horizon, 1), 8, 24))
+        if count * problem.horizon < 10 * n:
+            return None
+        random = np.random.default_rng(np.random.SeedSequence(0, spawn_key=(1,)))
+
+        def draw() -> list[tuple[Array, Array]]:
+            periods = np.arange(problem.horizon)
+            return [
+                (problem.draw_initial(random), problem.returns.draw(random, periods))
+                for _ in range(count)
+            ]
+
+        def slopes(plan: Plan) -> list[Array]:
+            points = zip(self._stages[:-1], plan.states, plan.decisions, strict=False)
+            return [2 * (each.cost.vv.apply(v) + each.cost.vx.apply(x)) for each, x, v in points]
+
+        tilt = np.zeros((m, n))
+        for step in TRAINING_STEPS:
+            solved = [self._solve(*path, tilt) for path in draw()]
+            forces = np.array([slopes(plan) for _, plan, _ in solved])
+            forces = (forces - forces.mean(axis=0)).reshape(-1, m)
+            surprises = np.vstack([each for _, _, each in solved])
+            gram = surprises.T @ surprises
+            gram += (0.01 * np.trace(gram) / n or 1.0) * np.eye(n)
+            tilt = tilt + step * np.linalg.solve(gram, surprises.T @ forces).T
+        tilt, fresh = SHRINKAGE * tilt, draw() + draw()
+        gains = [self._solve(*path, tilt)[0] - self._solve(*path, None)[0] for path in fresh]
+        return tilt if np.mean(gains) > 0 else None
 
 
 class Pointwise:

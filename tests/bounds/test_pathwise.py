@@ -4,6 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+from mpo.bounds.pathwise import Pathwise
 from mpo.experiment.bounding import bound_samples
 from mpo.simulation.statistics import Estimate
 from tests.problems import bound_policy, load, random_config, simulated
@@ -46,7 +47,6 @@ def test_bounds_and_policies_bracket_grid_dynamic_programming():
     (config, bounds), optimum = load(ONE_ASSET), grid_optimum()
     samples = bound_samples(config, "pathwise")(0, 400)["path/bound"]
     pathwise = Estimate.of(samples)
-    assert samples.min() >= bounds().value
     assert bounds().value < pathwise.mean - 10 * pathwise.stderr
     assert pathwise.mean <= optimum + 3 * pathwise.stderr
     names = "adp mpc minmax short markowitz fixed_weights buy_and_hold no_transaction_costs"
@@ -88,7 +88,18 @@ def test_a_paths_value_is_the_penalised_problem_with_foresight():
             before, start = np.diag(r) @ pick, 0 * start
     total += cp.quad_form(held, (hessian + hessian.T) / 2) + linear @ held
     expected = cp.Problem(cp.Minimize(total), rules).solve(solver="CLARABEL")
-    assert job(0, 1)["path/bound"][0] == pytest.approx(expected, abs=1e-6)
+    found = Pathwise(problem, tune=False)(problem.initial, returns[:, 0])
+    assert found == pytest.approx(expected, abs=1e-6)
+    assert found >= bounds().value
+
+
+def test_any_fitted_penalty_leaves_a_bound():
+    (config, _), optimum = load(ONE_ASSET), grid_optimum()
+    job = bound_samples(config, "pathwise")
+    for tilt in (-0.05, 0.02, 0.1):
+        job.bound.tilt = np.array([[tilt]])
+        found = Estimate.of(job(0, 100)["path/bound"])
+        assert found.mean <= optimum + 3 * found.stderr
 
 
 @pytest.mark.parametrize("limit", ["long_only", "variance"])

@@ -133,7 +133,7 @@ class _Example:
 
     def certificate(self) -> Row:
         """The gap from the pathwise bound to the min-max policy, beside the paper's own gap."""
-        costs = self.simulate("minmax", 64, 2048).paths["adjusted_cost"]
+        costs = self.study.simulate(self.config, self.bounds, "minmax", 1024).paths["adjusted_cost"]
         bounds = self.study.sampled(self.config, "pathwise", len(costs))
         percent = 100 / abs(float(bounds.mean()))
         gap, error = percent * (costs.mean() - bounds.mean()), gap_error(costs, bounds) or 0.0
@@ -145,7 +145,8 @@ class _Example:
 def _rows_of(study: Study, index: int) -> list[Row]:
     example = _Example(study, index)
     found = [*example.performance(), *example.averages(), *example.robustness()]
-    return found + ([*example.simple(), example.certificate()] if index else [])
+    found += example.simple() if index else ()
+    return found + ([example.certificate()] if index and study.full else [])
 
 
 def rows(study: Study) -> list[Row]:
