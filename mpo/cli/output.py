@@ -28,6 +28,7 @@ def printable(text: str) -> str:
 
 
 def warn(warnings: list[str]) -> None:
+    sys.stdout.flush()
     for warning in warnings:
         print(f"Warning: {printable(warning)}", file=sys.stderr)
 

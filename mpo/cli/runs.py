@@ -110,15 +110,19 @@ def simulate(
 
 def report(
     runs: Annotated[
-        list[Path] | None, Argument(help="Run folders. Default: the latest run.")
+        list[Path] | None, Argument(help="Run folders, or their configs. Default: the latest run.")
     ] = None,
     out: Annotated[Path | None, Option(help="The page. Default: report.html in the run.")] = None,
     as_json: o.Json = False,
 ) -> None:
     """Print the verdict and the tables, and write the HTML page. Several runs are compared."""
-    from mpo.store.run import Run
+    from mpo.store.run import RUNS, Run
 
-    results = [mpo.Result.open(folder) for folder in runs or [Run.latest()]]
+    folders = [
+        RUNS / each.stem if each.suffix in (".yaml", ".yml") and each.is_file() else each
+        for each in runs or [Run.latest()]
+    ]
+    results = [mpo.Result.open(folder) for folder in folders]
     page = mpo.write_report(*results, out=out)
     documents = [result.json() for result in results]
     _finish(
@@ -137,4 +141,10 @@ def backtest(
 ) -> None:
     """Walk forward on the config's price history."""
     result = mpo.backtest(config, policy, out=out, overrides=overrides or (), progress=True)
-    _finish([result], result.backtest_json() if as_json else None)
+    if as_json:
+        _finish([result], result.backtest_json())
+        return
+    from mpo.report.terminal import show_backtest
+
+    show_backtest(result.run)
+    print(printable(f"Run: {result.folder}. For the plots: mpo report {result.folder}"))

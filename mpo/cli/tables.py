@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,8 @@ from mpo.data.export import write_csv
 from mpo.data.prices import PriceTable
 from mpo.errors import InputError
 from mpo.experiment.trading import TradeList
+from mpo.report import text
+from mpo.store.run import Run
 
 
 def _cell(value: Any) -> str:
@@ -31,7 +34,8 @@ def _cell(value: Any) -> str:
     return "" if value is None or value is pd.NA else printable(str(value))
 
 
-def _print(frame: pd.DataFrame, title: str = "") -> None:
+def _print(frame: pd.DataFrame, title: str = "", decimals: Mapping[str, int] = {}) -> None:
+    """`decimals` fixes those of some columns, so that their digits line up."""
     table = Table(
         title=Text(printable(title)), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False
     )
@@ -44,7 +48,13 @@ def _print(frame: pd.DataFrame, title: str = "") -> None:
             no_wrap=numeric,
         )
     for row in frame.itertuples(index=False):
-        table.add_row(*(Text(_cell(value)) for value in row))
+        cells = (
+            text.number(value, decimals[name])
+            if name in decimals and math.isfinite(value)
+            else _cell(value)
+            for name, value in zip(frame.columns, row, strict=True)
+        )
+        table.add_row(*map(Text, cells))
     console = Console()
     (console if console.is_terminal else Console(width=160)).print(table)
 
@@ -62,36 +72,56 @@ def save_csv(frame: pd.DataFrame, path: Path | None, inputs: Sequence[Path | Non
 
 
 def show_trades(result: TradeList) -> None:
-    table = result.trades
-    if table["trade"].abs().max() >= 100:
-        table = table.round(2)
-    _print(table.reset_index(), f"Trades of {result.policy} at period {result.period}")
-    parts = ", ".join(f"{name} {_cell(round(value, 6))}" for name, value in result.costs.items())
-    lines = [f"Cost: {_cell(sum(result.costs.values(), 0.0))}" + (f" ({parts})." if parts else ".")]
+    table = result.trades.copy()
+    size = float(table.filter(["holding", "trade"]).abs().max().max())
+    places = text.decimals_for(size, 5)
+    decimals = {str(name): places for name in table.columns if name != "price"}
+    if "shares" in table:
+        decimals["shares"] = max(2, text.decimals_for(table["shares"].abs().max()))
+    if "band_lower" in table:
+        # The edges come from a search, whose last digits mean nothing.
+        edges = ["band_lower", "band_upper"]
+        table[edges] = table[edges].map(lambda edge: float(f"{edge:.4g}"))
+    title = f"Trades of {result.policy} at period {result.period}"
+    _print(table.reset_index(), title, decimals)
+
+    def amount(value: float) -> str:
+        return text.number(value, max(places, 2), dollars="holding" in table)
+
+    parts = ", ".join(f"{name} {amount(value)}" for name, value in result.costs.items())
+    lines = [f"Cost: {amount(sum(result.costs.values()))}" + (f" ({parts})." if parts else ".")]
     if "holding" in table:
         lines.append(
             f"Cash {'needed' if result.cash_needed >= 0 else 'released'}, with the cost: "
-            f"{_cell(abs(result.cash_needed))}."
+            f"{amount(abs(result.cash_needed))}."
         )
     if "band_lower" in table:
         lines.append(
             "An asset is left alone while its holding is within its band, "
-            "if the others stay as they are."
+            "if the others stay as they are.\n"
+            "A trade may end outside its band, as impact spreads it over time and the others move."
         )
     elif "holding" in table:
         lines.append(
-            "This policy gives no no-trade bands here: they need the fast path, and up to about "
-            "150 assets."
+            "This policy gives no no-trade bands here. adp and mpc give them before the last "
+            "period, for terms with a fast form and up to about 150 assets."
         )
     print(printable("\n".join(lines + result.notes)))
 
 
 def show_sweep(table: pd.DataFrame, frontier: str) -> None:
+    """Costs are shown as the report shows them, which is usually as profits."""
     outcome = table["outcome"].dropna().iloc[0]
-    _print(
-        table.drop(columns=["run", "outcome", "paths"]).dropna(axis=1, how="all"),
-        f"Mean and std are of {outcome}",
-    )
+    measures = {
+        run: Run.open(Path(run)).manifest["problem"]["measure"] for run in table["run"].dropna()
+    }
+    shown = table.drop(columns=["run", "outcome", "paths"]).dropna(axis=1, how="all")
+    if all(measure["maximise"] for measure in measures.values()):
+        offsets = table["run"].map({run: each["offset"] for run, each in measures.items()})
+        for key in shown.columns.intersection(["bound", "cost"]):
+            shown[key] = offsets - shown[key]
+        shown = shown.rename(columns={"cost": next(iter(measures.values()))["name"]})
+    _print(shown, f"Mean and std are of {outcome}")
     print(printable(f"Frontier: {frontier}"))
 
 

@@ -43,9 +43,9 @@ def trade(
     result = mpo.trade(
         config, holdings, period=period, policy=policy, overrides=overrides or (), **choices
     )
-    warn(result.warnings)
-    save_csv(result.trades, out, [config, holdings])
+    save_csv(result.trades, out, [config, holdings, *result.files])
     print_json(result.json()) if as_json else show_trades(result)
+    warn(result.warnings)
 
 
 def sweep(
@@ -134,7 +134,7 @@ def init(
     as_json: o.Json = False,
 ) -> None:
     """Write a commented, runnable config.yaml."""
-    from mpo.experiment.examples import examples
+    from mpo.experiment.examples import LEFT_OUT, examples
 
     if listing:
         first = {
@@ -165,6 +165,8 @@ def init(
         sheet=sheet,
         table=table,
     )
+    lines = path.read_text(encoding="utf-8").splitlines()
+    warn([line.removeprefix("# ") for line in lines if line.startswith(LEFT_OUT)])
     print_json({"config": str(path)}) if as_json else print(
         printable(f"Wrote {path}. Next: mpo run {path}")
     )

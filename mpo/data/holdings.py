@@ -83,7 +83,7 @@ def _sorted_lots(
     """The lots of each asset, and the amounts of cash."""
     known = {name.casefold(): name for name in assets or ()} | {name: name for name in assets or ()}
     lots: dict[str, list[_Lot]] = defaultdict(list)
-    cash = []
+    cash, unknown = [], {}
     for position in positions:
         name = position.name if not is_missing(position.name) or position.name.isalpha() else ""
         name = name or position.description
@@ -113,12 +113,18 @@ def _sorted_lots(
         elif asset or assets is None:
             lots[asset or name].append(lot)
         elif amount:
-            raise InputError(
-                f"'{name}' is held, but is not one of the assets",
-                file=file,
-                line=position.line,
-                remedy=f"{suggest(name, assets)} Or add it to the config, or remove the row.",
-            )
+            unknown[name] = position.line
+    if unknown:
+        first, *others = unknown
+        listed = ", ".join(others[:30]) + (", ..." if others[30:] else "")
+        raise InputError(
+            f"'{first}' is held, but is not one of the assets"
+            + (f", and nor {'are' if others[1:] else 'is'} {listed}" if others else ""),
+            file=file,
+            line=unknown[first],
+            remedy=f"{suggest(first, assets or ())} "
+            "Or add it to the config's `assets` and its data, or remove the row.",
+        )
     return lots, cash
 
 

@@ -116,13 +116,20 @@ def _rectangle(grid: Grid, top: int) -> tuple[list[str], dict[int, list[str]]]:
                 remedy="Give it one cell for each column, and quote any that holds the separator.",
             )
     used = [at for at in range(width) if header[at] or any(row[at] for row in body.values())]
-    if (
-        used
-        and all(is_number(row[used[0]]) for row in body.values())
-        and role(header[used[0]]) is None
-    ):
-        names = next((at for at in used if role(header[at]) == "asset"), used[0])
-        used.sort(key=lambda at: at != names)
+    numeric = {at for at in used if all(is_number(row[at]) for row in body.values())}
+    # In a matrix, a column of numbers may belong to an asset called CODE or RIC.
+    headed = [
+        at
+        for at in used
+        if role(header[at]) == "asset"
+        and (
+            at == used[0]
+            or at not in numeric
+            or (used[0] in numeric and role(header[used[0]]) is None)
+        )
+    ]
+    if headed and (header[used[0]] or used[0] in numeric):
+        used.sort(key=lambda at: at != headed[0])
     if len(used) < 2:
         raise InputError(
             "there is no table with two or more columns", file=grid.file, remedy=_SHAPE

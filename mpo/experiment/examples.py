@@ -15,6 +15,7 @@ _PACKAGE = Path(__file__).resolve().parent.parent
 CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
 DEFAULT = "stocks"
 CONFIG = "config.yaml"
+LEFT_OUT = "# Left out of `assets`"
 
 
 def examples() -> dict[str, Path]:
@@ -28,6 +29,11 @@ def example(name: str) -> Path:
     known = examples()
     found = [path for key, path in known.items() if name.removesuffix(".yaml") in (key, path.stem)]
     if len(found) != 1 and name not in known:
+        if Path(name).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".parquet"):
+            raise InputError(
+                f"there is no example '{name}'",
+                remedy=f"For a price file, run `mpo init --prices {name}`.",
+            )
         remedy = suggest(name, [*known, *(path.stem for path in known.values())])
         raise InputError(
             f"there is no example '{name}'", remedy=f"{remedy} `mpo init --list` shows them all."

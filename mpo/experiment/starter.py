@@ -9,16 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from mpo.data.estimate import period_returns, periods_per_year
+from mpo.experiment.examples import LEFT_OUT
 from mpo.experiment.prices import read_prices
 from mpo.spec.sources import SAMPLE
 
 ENOUGH = 36  # monthly returns; with fewer, a finer frequency is used
+PERIODS = {"yearly": "year", "quarterly": "quarter", "monthly": "month", "weekly": "week"}
 
 TEMPLATE = """\
 # The costs and limits are a plausible start: put in your own.
 version: 1
-horizon: 12              # periods to plan for; rates below are for one period
-capital: 1.0e6           # dollars; other values may refer to it
+horizon: 12              # {period}s to plan for; rates below are for one {period}, not annual
+capital: 1.0e6           # dollars: what the account is worth. Other values refer to it
 assets: {assets}
 {left_out}initial: 0               # dollars held now: a number, or a mapping like {{NAME: 25000}}
 terminal: hold           # keep the last holdings at market value; 0 sells them
@@ -29,6 +31,7 @@ returns:
 {reading}  frequency: {frequency}
   covariance: ledoit_wolf
   mean_shrinkage: 0.5    # half-way to the assets' common mean, as past means are noisy
+  # forecasts: views.csv  # your own expected returns for one {period}, as date,asset,forecast
 
 costs:
   spread: {{rate: 10 bp}}                     # of each dollar traded
@@ -37,12 +40,12 @@ costs:
 
 constraints:
   long_only: true
-  position: {{max: {cap}% of capital}}
+  position: {{max: {cap}% of capital}}           # dollars in each asset: keep "of capital"
   total_value: {{max: 100% of capital}}       # no borrowing
 
 policies: [adp, mpc, markowitz, buy_and_hold]
 simulation: {{paths: 1000, seed: 0}}
-backtest: {{cash_rate: 0{history}}}
+backtest: {{cash_rate: 0{history}}}     # interest for one {period}
 """
 
 
@@ -75,7 +78,10 @@ def starter_config(patterns: Sequence[str], folder: Path, reading: Mapping[str, 
     ]
     return TEMPLATE.format(
         assets=text([name for name in returns.columns if name in kept]),
-        left_out=f"# Left out for their short histories: {json.dumps(short)}\n" if short else "",
+        left_out=f"{LEFT_OUT}, as they share too few dates with the rest: {json.dumps(short)}\n"
+        if short
+        else "",
+        period=PERIODS.get(frequency, "day"),
         prices=text(places[0] if len(places) == 1 else places),
         reading="".join(
             f"  {key}: {text(value)}\n" for key, value in reading.items() if value is not None

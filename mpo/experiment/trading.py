@@ -23,6 +23,9 @@ from mpo.simulation.backtest import breaches
 from mpo.solvers.kernels.jit import clock
 from mpo.spec.config import Config, Overrides, Source
 
+MISMATCH = 0.1  # the share of `capital` by which an account may differ from it without a warning
+STALE_DAYS = 10  # longer than a market's holidays
+
 
 @dataclass(frozen=True, eq=False)
 class TradeList:
@@ -35,30 +38,64 @@ class TradeList:
     seconds: float
     notes: list[str]
     warnings: list[str]
+    files: list[Path]  # the data that the config names
 
     def json(self) -> dict[str, Any]:
         rows = self.trades.replace([np.inf, -np.inf], np.nan).reset_index().astype(object)
         return {
-            **vars(self),
+            **{key: value for key, value in vars(self).items() if key != "files"},
             "trades": rows.where(rows.notna(), None).to_dict("records"),
             "cost": sum(self.costs.values()),
         }
 
 
-def _last_prices(config: Config) -> tuple[dict[str, float], str]:
+def _last_prices(config: Config) -> tuple[dict[str, float], dict[str, str]]:
+    """Each asset's last price, and its date."""
     history = config.blueprint.returns and config.blueprint.returns.history
     if not history or history.table.kind != "prices":
-        return {}, ""
-    frame = history.table.frame
-    return frame.ffill().iloc[-1].dropna().to_dict(), f"{frame.index[-1]:%Y-%m-%d}"
+        return {}, {}
+    frame = history.table.frame[list(history.assets)].dropna(axis=1, how="all")
+    dates = {str(name): f"{column.last_valid_index():%Y-%m-%d}" for name, column in frame.items()}
+    return frame.ffill().iloc[-1].to_dict(), dates
+
+
+def _stale(dates: Mapping[str, str]) -> list[str]:
+    """A warning of assets whose prices stop well before the others'."""
+    latest = max(dates.values(), default="")
+    old = [
+        f"{name} ({date})"
+        for name, date in dates.items()
+        if (pd.Timestamp(latest) - pd.Timestamp(date)).days > STALE_DAYS
+    ]
+    if not old:
+        return []
+    listed = ", ".join(old[:10]) + (", ..." if old[10:] else "")
+    return [f"The prices run to {latest}, but stop earlier for {listed}. Update the files."]
+
+
+def _funding(config: Config, held: float, cash: float | None, needed: float) -> list[str]:
+    """Warnings that the plan is for an account of another size. `cash` is beside the holdings."""
+    found, capital, worth = [], config.blueprint.reader.capital, held + (cash or 0.0)
+    # With no cash line, an account that seems small may have the rest in cash.
+    excess = worth - (capital or 0.0)
+    if capital and worth > 0 and (excess if cash is None else abs(excess)) > MISMATCH * capital:
+        found.append(
+            f"The account is worth ${worth:,.0f}, and the config plans for a capital of "
+            f"${capital:,.0f}. To plan for the account, pass --set capital={worth:.0f}."
+        )
+    if cash is not None and needed - max(cash, 0.0) >= 1:
+        found.append(
+            f"The trades and their cost need ${needed - cash:,.0f} more cash than the account has."
+        )
+    return found
 
 
 def _holdings(
     config: Config, given: Any, unit: Any, decimal: Any
-) -> tuple[Array, dict[str, float], list[str]]:
-    """Dollars in each asset, the prices that are known, and notes."""
-    assets, (prices, date) = config.problem.assets, _last_prices(config)
-    file, notes, own = None, [], {}
+) -> tuple[Array, float | None, dict[str, float], list[str]]:
+    """Dollars in each asset, cash beside them, the prices that are known, and notes."""
+    assets, (prices, dates) = config.problem.assets, _last_prices(config)
+    file, cash, notes, own = None, None, [], {}
     if isinstance(given, Mapping | pd.Series):
         amounts, in_shares = (
             {str(name): float(value) for name, value in given.items()},
@@ -68,11 +105,12 @@ def _holdings(
         file = Path(given)
         read = read_holdings(file, unit=unit, decimal=decimal, assets=assets)
         amounts, in_shares = read.dollars or read.shares or {}, read.dollars is None
-        notes, own = list(read.notes), read.prices
+        cash, notes, own = read.cash, list(read.notes), read.prices
         section = config.blueprint.returns
         if read.cash and section and section.riskless:
             name = assets[section.riskless[0]]
             amounts, own = {name: read.cash, **amounts}, {name: 1.0, **own}
+            cash = 0.0
     prices |= own
     for name, amount in amounts.items():
         if name not in assets or not np.isfinite(amount):
@@ -93,12 +131,13 @@ def _holdings(
                 file=file,
                 remedy="Add a price column, or give dollars.",
             )
-    if in_shares and set(amounts) - set(own):
-        notes.append(f"Shares are valued at the price data's last prices, of {date}.")
+    if in_shares and (used := sorted({dates[name] for name in amounts if name not in own})):
+        when = f"{used[0]} to {used[-1]}" if used[1:] else used[0]
+        notes.append(f"Shares are valued at the price data's last prices, of {when}.")
     dollars = {
         name: amount * (prices[name] if in_shares else 1.0) for name, amount in amounts.items()
     }
-    return np.array([dollars.get(name, 0.0) for name in assets]), prices, notes
+    return np.array([dollars.get(name, 0.0) for name in assets]), cash, prices, notes
 
 
 def _table(
@@ -142,9 +181,9 @@ def trade(
                 remedy=f"Give 0 to {problem.horizon}.",
             )
         notes: list[str] = []
-        held, prices = problem.initial, _last_prices(loaded)[0]
+        held, cash, (prices, dates) = problem.initial, None, _last_prices(loaded)
         if holdings is not None:
-            held, prices, notes = _holdings(loaded, holdings, unit, decimal)
+            held, cash, prices, notes = _holdings(loaded, holdings, unit, decimal)
         entry = loaded.policies([policy] if policy else (), problem.objective.policies)[0]
         began = clock()
         # What is left of the problem is planned afresh, so the value functions suit these holdings.
@@ -173,16 +212,21 @@ def trade(
         }
         values = {name: float(term.value(step)[0]) for name, term in listed.items()}
         costs = {name: value for name, value in values.items() if listed[name].is_cash}
+        needed = float(step.trades.sum()) + sum(costs.values())
+        funding = [] if holdings is None else _funding(loaded, float(held.sum()), cash, needed)
+        if problem.is_last(at):
+            notes.append(f"Period {period} ends the horizon, so `terminal` decides its trades.")
         return TradeList(
             _table(trader, at, held, step.trades[0], prices),
             entry.name,
             period,
             costs,
             {name: value for name, value in values.items() if name not in costs},
-            float(step.trades.sum()) + sum(costs.values()),
+            needed,
             seconds,
             loaded.notes
             + notes
             + ([str(label)] if (label := trader.details().get("heuristic")) else []),
-            loaded.warnings,
+            loaded.warnings + _stale(dates) + funding,
+            [path for node in loaded.sources.copies()[1] for path in loaded.sources.paths(node)],
         )

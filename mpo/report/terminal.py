@@ -15,7 +15,7 @@ from mpo.report import cautions, comparison, costs, performance, tables, working
 from mpo.report.findings import Findings
 from mpo.report.tables import Table
 from mpo.report.text import printable
-from mpo.report.verdict import remarks, sentences
+from mpo.report.verdict import history, remarks, sentences
 from mpo.store.run import Run
 
 TABLES = (
@@ -58,6 +58,23 @@ def show(runs: list[Run]) -> None:
             print(printable(f"Warning: {prefix}{warning}"), file=sys.stderr)
     for scope in dict.fromkeys(map(cautions.scope, everyone)):
         _say(console, scope or "")
+
+
+def show_backtest(run: Run) -> None:
+    """The back-tests alone, though the run may also hold bounds and simulations."""
+    console, found = Console(highlight=False), Findings(run)
+    headline, *rest = history(found)
+    _say(console, headline, "bold")
+    _say(console, " ".join(rest))
+    console.print()
+    _print(console, performance.backtests(found))
+    for name in list(found.backtests)[1:]:
+        for caution in cautions.about_backtest(found, name):
+            _say(console, f"Note: {caution}")
+    for note in [] if found.bounds or found.policies else run.manifest.get("notes", []):
+        _say(console, f"Note: {note}")
+    for warning in run.manifest.get("warnings", []):
+        print(printable(f"Warning: {warning}"), file=sys.stderr)
 
 
 def _say(console: Console, words: str, style: str = "") -> None:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from datetime import date
 
 from mpo.report import cautions, tables, text
 from mpo.report.findings import Entry, Findings
 from mpo.store.run import Run
 
 SHARP = 1.15  # the most that the far end of an interval may be, in gaps, for the gap to be quoted
+YEAR = 360  # days; the verdict does not annualise the return of a shorter back-test
 
 
 def verdict(run: Run) -> str:
@@ -17,7 +19,7 @@ def verdict(run: Run) -> str:
 
 def sentences(found: Findings) -> list[str]:
     """The headline, then whatever qualifies it."""
-    said = [*_model(found), *_history(found)] or ["This run has no results yet."]
+    said = [*_model(found), *history(found)] or ["This run has no results yet."]
     return [text.printable(each) for each in said]
 
 
@@ -151,7 +153,7 @@ def _distance(found: Findings, bound: Entry, entry: Entry, gap: Entry) -> str:
     return f"at most {size.removeprefix('<')} {side} the best possible{doubt}"
 
 
-def _history(found: Findings) -> Iterator[str]:
+def history(found: Findings) -> Iterator[str]:
     """The first policy is named, as choosing the best after the event would flatter it."""
     if not found.backtests:
         return
@@ -162,16 +164,20 @@ def _history(found: Findings) -> Iterator[str]:
         f"In a back-test from {entry['start']} to {entry['end']}, "
         f"{name} turned {start} into {end} after costs"
     )
-    rate, rival = (text.percent(each["annual_return"], 1) for each in (entry, benchmark))
+    days = (date.fromisoformat(entry["end"]) - date.fromisoformat(entry["start"])).days
+    key, span = ("annual_return", "a year") if days >= YEAR else ("total_return", "in all")
+    if entry["ruined"]:  # its history is cut short, and the others' is not
+        key, span = "annual_return", "a year"
+    rate, rival = (text.percent(each[key], 1) for each in (entry, benchmark))
     if entry["ruined"]:
         yield f"{opening}."
     else:
-        yield f"{opening}: {rate} a year, against {rival} for {benchmark['name']}."
+        yield f"{opening}: {rate} {span}, against {rival} for {benchmark['name']}."
     if others:
         results = (
             f"{other} lost everything"
             if each["ruined"]
-            else f"{other} returned {text.percent(each['annual_return'], 1)} a year"
+            else f"{other} returned {text.percent(each[key], 1)} {span}"
             for other, each in others
         )
         yield f"On the same history, {', '.join(results)}."

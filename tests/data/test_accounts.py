@@ -1,0 +1,86 @@
+"""From a user's own files to a config and a trade list, through the commands."""
+
+import pandas as pd
+import pytest
+
+import mpo
+from mpo.data.labelled import read_labelled
+
+
+@pytest.fixture
+def config(folder):
+    prices = mpo.read_prices("sample:stocks").frame[["IBM", "AAPL", "MSFT"]].dropna().tail(60)
+    prices.to_csv("prices.csv")
+    return mpo.init(prices="prices.csv")
+
+
+def test_the_trade_list_never_replaces_the_prices(config, folder, cli):
+    before = (folder / "prices.csv").read_bytes()
+    assert "overwrite an input" in cli("trade", config, "--csv", "prices.csv", status=2)
+    assert (folder / "prices.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        ("IBM,100000\nCash,5000", ["--set capital=105000", "more cash than the account has"]),
+        ("IBM,3000000", ["--set capital=3000000"]),
+        ("IBM,100000", []),
+        ("IBM,100000\nCash,950000", []),
+    ],
+)
+def test_an_account_of_another_size_is_warned_of(config, write, rows, expected):
+    warnings = mpo.trade(config, write(f"asset,dollars\n{rows}\n")).warnings
+    assert len(warnings) == len(expected)
+    assert all(words in warning for words, warning in zip(expected, warnings, strict=True))
+
+
+def test_shares_are_valued_at_the_date_that_is_stated(config, write):
+    prices = pd.read_csv("prices.csv", index_col=0)
+    prices.loc[prices.index[-6:], "IBM"] = None
+    prices.to_csv("prices.csv")
+    found, date = mpo.trade(config, write("asset,shares\nIBM,10\n")), prices.index[-7]
+    assert f"last prices, of {date}." in found.notes[-1]
+    assert f"IBM ({date})" in found.warnings[-1]
+
+
+def test_every_unknown_holding_is_named_at_once(config, write):
+    with pytest.raises(mpo.InputError, match=r"line 2: 'TSLA' is held.*nor are NVDA, META"):
+        mpo.trade(config, write("asset,dollars\nTSLA,1\nIBM,1\nNVDA,2\nMETA,3\n"))
+
+
+def test_init_names_the_period_and_points_to_prices(config, cli):
+    assert "for one month" in config.read_text()
+    assert "mpo init --prices prices.csv" in cli("init", "prices.csv", status=2)
+
+
+def test_a_back_test_leads_its_own_output(config, cli):
+    cli("bound", config)
+    assert cli("backtest", config, "-p", "buy_and_hold").startswith("In a back-test")
+    assert cli("report", config).startswith("No policy")
+
+
+def test_a_sweep_prints_the_reports_profit(config, cli):
+    varied = ("--vary", "horizon=2,3", "--set", "initial=1e5", "-p", "adp", "--paths", 8, "-j", 1)
+    printed = cli("sweep", config, *varied)
+    bound = cli("sweep", config, *varied, "--json")["rows"][1]["bound"]
+    assert "profit" in printed.splitlines()[2]
+    assert f" {-bound - 3e5:,.0f} " in printed
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Sector,Ticker\nTech,A\nTech,B\n",
+        "Name,Symbol\nAlpha,A\nBeta,B\n",
+        "x,A,RIC\nA,1,0\nB,0,1\n",
+    ],
+)
+def test_names_come_from_the_column_that_is_headed_so(write, text):
+    assert read_labelled(write(text)).rows == ("A", "B")
+
+
+def test_a_short_back_test_is_not_annualised(config, cli):
+    start = pd.read_csv("prices.csv")["date"].iloc[-4]
+    printed = cli("backtest", config, "-p", "buy_and_hold", "--set", f"backtest.start={start}")
+    assert "% in all, against" in " ".join(printed.split())
