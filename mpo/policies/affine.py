@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 
@@ -88,7 +89,10 @@ class Affine(Policy):
         return {name: value for name, value in self.rule.figures.items() if name == "floor"}
 
     def details(self) -> Mapping[str, float | str]:
-        planned = {"cost": self.rule.value, **self.rule.figures}
+        """The plan's objective is named and signed as the simulated one beside it is."""
+        measure = self.problem.objective.measure(self.problem)
+        name = re.sub(r"\W+", "_", measure.name)
+        planned = {name: measure.of(self.rule.value), **self.rule.figures}
         return {
             "memory": self._depth,
             "form": self.form,

@@ -62,7 +62,8 @@ def test_simulated_cost_weighs_its_parts_as_the_plan_does(tmp_path):
         example(PAPER), "open_loop", paths=4000, out=tmp_path, overrides=settings, jobs=1
     )
     entry = result.json()["policies"]["open_loop"]
-    assert abs(entry["cost"] - entry["details"]["planned_cost"]) < 3.5 * entry["stderr"]
+    planned = entry["details"]["planned_mean_variance_cost"]
+    assert abs(entry["cost"] - planned) < 3.5 * entry["stderr"]
     assert entry["components"]["cost_weight"] == pytest.approx(1.5 * entry["components"]["spread"])
 
 

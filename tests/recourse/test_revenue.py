@@ -89,6 +89,13 @@ def test_on_a_short_horizon_it_is_within_a_tenth_of_the_bound(study, name):
         assert found["projected"] == 128 * 10
 
 
+def test_the_plan_is_shown_as_a_profit():
+    policy = Affine().bind(Bounds(Config(SMALL).problem))
+    assert "planned_cost" not in policy.details()
+    assert policy.details()["planned_profit"] == pytest.approx(-policy.rule.value - 0.3)
+    assert policy.details()["planned_profit"] > 0
+
+
 def test_rounding_is_not_counted_as_a_projection(study):
     config, bounds = study.load("boyd2014/long-only", ["horizon=6"])
     policy = study.policy(config, bounds, "affine")

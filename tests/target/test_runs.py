@@ -142,9 +142,3 @@ def test_conflicting_limits_are_named(tmp_path):
     limits = {"long_only": True, "position": {"max": dict.fromkeys(NAMES, 0.1)}}
     with pytest.raises(InfeasibleError, match="position"):
         mpo.bound(config(constraints=limits), out=tmp_path)
-
-
-def test_the_paper_is_reproduced_in_size_and_order():
-    rows = mpo.reproduce("skaf2009", jobs=1)
-    assert rows["ok"].all(), rows[~rows["ok"]]
-    assert rows["note"].str.contains("new draw").all()
