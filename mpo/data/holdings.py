@@ -73,6 +73,11 @@ def read_holdings(
     return Holdings(dollars, shares, prices, sum(cash) if cash else None, notes)
 
 
+def is_cash(name: str) -> bool:
+    """Whether a name means money itself, whose unit is a dollar."""
+    return bool(_CASH.fullmatch(name))
+
+
 def _sorted_lots(
     positions: list[Position],
     mark: Mark,
@@ -88,20 +93,20 @@ def _sorted_lots(
         name = position.name if not is_missing(position.name) or position.name.isalpha() else ""
         name = name or position.description
         asset = known.get(name) or known.get(name.casefold())
-        is_cash = (
-            _CASH.fullmatch(name)
+        like_cash = (
+            is_cash(name)
             or re.fullmatch(r"\w+\*\*", name)
             or _MONEY_MARKET.search(position.description)
         )
         is_total = role(name) == "total" or _TOTAL.fullmatch(name)
-        if not asset and not is_cash and (is_total or (not name and position is positions[-1])):
+        if not asset and not like_cash and (is_total or (not name and position is positions[-1])):
             notes.append(f"Line {position.line} is a total, and is left out.")
             continue
         lot = _lot(position, mark, file)
         amount = lot.shares if math.isnan(lot.value) else lot.value
-        if is_cash and not asset:
+        if like_cash and not asset:
             cash += [] if math.isnan(amount) else [amount]
-            if not _CASH.fullmatch(name):
+            if not is_cash(name):
                 notes.append(f"{name} is counted as cash.")
         elif math.isnan(amount) or not name:
             raise InputError(

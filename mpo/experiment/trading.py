@@ -12,7 +12,7 @@ import pandas as pd
 
 from mpo.bounds import diagnosis
 from mpo.bounds.base import Bounds
-from mpo.data.holdings import read_holdings
+from mpo.data.holdings import is_cash, read_holdings
 from mpo.errors import InfeasibleError, InputError, SolverError, suggest
 from mpo.experiment.session import Place, load, working_on
 from mpo.model.matrix import Array
@@ -106,11 +106,10 @@ def _holdings(
         read = read_holdings(file, unit=unit, decimal=decimal, assets=assets)
         amounts, in_shares = read.dollars or read.shares or {}, read.dollars is None
         cash, notes, own = read.cash, list(read.notes), read.prices
-        section = config.blueprint.returns
-        if read.cash and section and section.riskless:
-            name = assets[section.riskless[0]]
-            amounts, own = {name: read.cash, **amounts}, {name: 1.0, **own}
-            cash = 0.0
+    section = config.blueprint.returns
+    riskless = assets[section.riskless[0]] if section and section.riskless else None
+    if riskless and is_cash(riskless):
+        own = {riskless: 1.0, **own}
     prices |= own
     for name, amount in amounts.items():
         if name not in assets or not np.isfinite(amount):
@@ -137,6 +136,8 @@ def _holdings(
     dollars = {
         name: amount * (prices[name] if in_shares else 1.0) for name, amount in amounts.items()
     }
+    if riskless and (cash is not None or riskless in dollars):
+        dollars[riskless], cash = dollars.get(riskless, 0.0) + (cash or 0.0), 0.0
     return np.array([dollars.get(name, 0.0) for name in assets]), cash, prices, notes
 
 

@@ -84,3 +84,18 @@ def test_a_short_back_test_is_not_annualised(config, cli):
     start = pd.read_csv("prices.csv")["date"].iloc[-4]
     printed = cli("backtest", config, "-p", "buy_and_hold", "--set", f"backtest.start={start}")
     assert "% in all, against" in " ".join(printed.split())
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("cash", "asset,shares\nIBM,10\nCash,700\n"),
+        ("cash", "asset,dollars\nCash,500\nCash balance,200\n"),
+        ("BIL", "asset,shares,price\nBIL,5,100\nCash,200,1\n"),
+    ],
+)
+def test_all_cash_goes_to_the_riskless_asset(config, write, name, text):
+    riskless = {"returns.riskless": {"name": name, "rate": 0.002}}
+    found = mpo.trade(config, write(text), overrides=riskless)
+    assert found.trades["holding"][name] == 700
+    assert "more cash" in found.warnings[-1]
