@@ -5,9 +5,11 @@ import pytest
 
 from mpo.bounds.affine import best_rule
 from mpo.bounds.base import Bounds
+from mpo.solvers.recourse import reweighting
 from mpo.solvers.recourse.mean_variance import Program, by_reweighting
 from mpo.solvers.recourse.moments import Explicit
 from mpo.solvers.recourse.sampled import Sampled
+from mpo.spec.config import Config
 
 PAPER, TRACKING = "calafiore2009/allocation", "calafiore2009/index-tracking"
 WEIGHTS = [0.3, 0.0, 0.5, 1.0]
@@ -58,6 +60,28 @@ def test_closed_form_and_reweighting_match_the_conic_form(problem_of, memory):
     assert best_rule(problem, memory, "lower").value == pytest.approx(slow.value, abs=1e-9)
     best = best_rule(problem, memory, "upper").value
     assert best - 1e-8 <= by_reweighting(problem, objective, memory).value <= best + 1e-6
+
+
+def test_momentum_ends_nearer_the_optimum(monkeypatch):
+    random = np.random.default_rng(0)
+    factors = 0.02 * random.standard_normal((6, 3))
+    covariance = factors @ factors.T + np.diag(random.uniform(0.02, 0.05, 6) ** 2)
+    returns = {"mean": random.uniform(0.002, 0.01, 6).tolist(), "covariance": covariance.tolist()}
+    problem = Config(
+        {
+            "horizon": 8,
+            "assets": [*"abcdef", "cash"],
+            "initial": {"cash": 1},
+            "returns": {**returns, "riskless": {"rate": 0.001}},
+            "objective": {"type": "mean_variance", "target_return": 0.04},
+            "costs": {"spread": {"rate": {"default": 0.001, "cash": 0}}},
+            "constraints": {"long_only": True},
+        }
+    ).problem
+    best, quick = best_rule(problem, 1, "upper"), by_reweighting(problem, problem.objective, 1)
+    monkeypatch.setattr(reweighting, "MOMENTUM", 0.0)
+    plain = by_reweighting(problem, problem.objective, 1)
+    assert quick.converged and 0 < quick.value - best.value < (plain.value - best.value) / 2
 
 
 def test_the_printed_upper_solution_is_no_better_than_ours(problem_of, lemma):

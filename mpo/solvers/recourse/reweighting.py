@@ -3,12 +3,14 @@
 A cost such as c E|s| is at most c (E s²)^(1/2), which is concave in E s² and so lies below its
 tangent. With the tangent in its place every cost is quadratic, and the best rule is a backward
 pass and one deterministic plan. Moving the tangents to that rule never raises the objective.
+They creep, so while the objective falls they are moved further the way that they last went.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import repeat
 
 import numpy as np
 
@@ -26,6 +28,8 @@ ROUNDS = 150
 BLURRED_ROUNDS = 10
 PROGRESS = 1e-5  # of the objective: a round that gains less is the last
 ACCURACY = 1e-8
+MOMENTUM = 0.9
+FASTEST = 4.0  # the largest factor of change in E s² that is carried on
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +84,12 @@ class _Candidate:
     squares: list[list[Array]]  # E s², by period and bend
 
 
+def _ahead(before: Array, now: Array, blur: float) -> Array:
+    """The E s² to take a tangent at."""
+    before, now = before + blur**2, now + blur**2
+    return np.asarray(now * np.clip(now / before, 1 / FASTEST, FASTEST) ** MOMENTUM)
+
+
 class Reweighting:
     """`periods` has the quadratic costs of fluctuations. Surprises act on z - `offset`."""
 
@@ -128,20 +138,23 @@ class Reweighting:
                 self.problem.without(*names).stages(), self.stages, self.rests, strict=True
             )
         ]
-        latest, zero = start, Quadratic.zero(*smooth[0].cost.vx.shape)
+        before, latest, zero = start, start, Quadratic.zero(*smooth[0].cost.vx.shape)
         for count in range(ROUNDS):
             # A tangent at E s² = 0 is vertical, and would hold a trade at zero for ever.
             blur = self.scales.size * 0.1 / 3 ** min(count, BLURRED_ROUNDS)
+            if count <= BLURRED_ROUNDS or latest.value >= before.value:
+                before = latest
             stages, periods = [self.stages[0]], [self.periods[0]]
             for t in range(1, len(smooth)):
-                blurred = (each + blur**2 for each in latest.squares[t])
-                extra = sum(map(_Bend.tangent, self.bends[t], blurred), zero)
+                points = map(_ahead, before.squares[t], latest.squares[t], repeat(blur))
+                extra = sum(map(_Bend.tangent, self.bends[t], points), zero)
                 stages.append(smooth[t].plus(extra))
                 hessian = self.periods[t].hessian + extra.hessian()
                 periods.append(replace(self.periods[t], hessian=hessian))
             steering = Steering(periods, self.memory)
             plan = self._plan(stages, steering, latest.plan if count else None)
-            yield (latest := self._assess(steering, plan, "upper"))
+            before, latest = latest, self._assess(steering, plan, "upper")
+            yield latest
 
     def _improve(self, start: _Candidate) -> tuple[_Candidate, int | None]:
         """The best rule found, and the rounds that it took, if they came to rest."""
