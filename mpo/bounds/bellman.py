@@ -79,7 +79,7 @@ def _ascend(problem: Problem, scales: Scales, start: Array | None, accuracy: flo
             found[-1] if found else None,
         )
         multipliers = np.maximum(root**2 - base, 0)
-        latest = _evaluate(problem, searched, scales, multipliers, before, 3 * accuracy)
+        latest = _evaluate(problem, searched, scales, multipliers, before, accuracy / 3)
         found[:] = max([*found, latest], key=lambda each: each.value), latest
         moments = list(trajectory(latest.chain, latest.dual.plan, problem.initial_covariance))
         excess = [
@@ -89,7 +89,7 @@ def _ascend(problem: Problem, scales: Scales, start: Array | None, accuracy: flo
         slopes = np.concatenate(excess) * weight * 2 * root * unit * (point < FARTHEST)
         return -latest.value / money, -slopes / money
 
-    options = {"maxfun": EVALUATIONS, "maxcor": 30, "ftol": accuracy / 1000, "gtol": 1e-7}
+    options = {"maxfun": EVALUATIONS, "maxcor": 30, "ftol": accuracy / 1e4, "gtol": 1e-7}
     first = (np.sqrt(base + (base if start is None else start)) - np.sqrt(base)) / unit
     result = minimize(negated, first, jac=True, bounds=[(0, None)] * len(unit), options=options)
     best = found[0]

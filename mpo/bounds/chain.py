@@ -21,7 +21,7 @@ from mpo.solvers.plan import Plan, SplitPlan, WarmStart, by_interior_point, by_s
 from mpo.solvers.riccati import Gain, curvature_pass, value_pass
 from mpo.solvers.scales import Scales
 
-ACCURACY = 1e-6  # of the plan; the bound's error is of the order of its square
+ACCURACY = 1e-5  # of the plan; the bound's error is of the order of its square
 
 
 def plan_stages(

@@ -73,7 +73,7 @@ class Pathwise:
             stages.append(replace(stage, link=link, cost=cost))
         stages.append(replace(self._stages[-1], link=self._stages[-1].link.certain()))
         chain = Chain(stages, self._gains, self._zeros, endless=False)
-        dual = solve_dual(problem, chain, stages, initial, self.scales, self._warm, 300 * ACCURACY)
+        dual = solve_dual(problem, chain, stages, initial, self.scales, self._warm, 30 * ACCURACY)
         value = float(dual.values[0](initial)) - dual.margin
         # Without G, the Bellman bound's own tangents give exactly 0, so the better one is taken.
         value = max(value, 0.0) if tilt is None else value
@@ -127,7 +127,7 @@ class Pointwise:
 
     def __call__(self, initial: Array, shocks: Array) -> float:
         known = replace(self.problem, initial=initial, initial_covariance=None)
-        gain = certify(known, self._start, 100 * ACCURACY).value - float(self._value(initial))
+        gain = certify(known, self._start, 10 * ACCURACY).value - float(self._value(initial))
         return self.bellman + max(gain, 0.0)
 
 

@@ -57,7 +57,7 @@ def limit_prices(problem: Problem, bound: float) -> dict[str, float | None]:
     for name, term in problem.listed.items():
         if isinstance(term, Limit):
             try:
-                prices[name] = max(bound - certify(problem.without(name), accuracy=1e-5).value, 0.0)
+                prices[name] = max(bound - certify(problem.without(name)).value, 0.0)
             except (UnboundedError, SolverError):
                 prices[name] = None
     return prices

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import gc
 import importlib.metadata
 import os
 import platform
@@ -75,11 +76,15 @@ def working_on(config: Config) -> Iterator[None]:
     """Errors name the config's file, and BLAS uses threads only where they help."""
     import scipy.linalg  # noqa: F401 - its BLAS must be loaded before it can be limited
 
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000)  # stages are many small lasting objects, with no cycles to find
     try:
         with threadpool_limits(1 if len(config.blueprint.assets) < THREADED_FROM else None):
             yield
     except MpoError as error:
         raise located(config, error) from None
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,11 +15,12 @@ if TYPE_CHECKING:
     from mpo.model.term import Term
 
 Values = Array | float
+_FREE = np.array([[0.0], [0.0], [-np.inf], [np.inf]])
 
 
-def _free(size: int) -> Array:
+def free_piece(size: int) -> Array:
     """The data of a kinked piece that costs nothing and forbids nothing."""
-    return np.tile([[0.0], [0.0], [-np.inf], [np.inf]], size)
+    return _FREE.repeat(size, axis=1)
 
 
 class Form:
@@ -142,7 +143,7 @@ class Form:
     def _data(self, rows: Affine) -> Array:
         self._changes += 1
         if rows not in self._kinked:
-            self._kinked[rows] = _free(len(rows))
+            self._kinked[rows] = free_piece(len(rows))
         return self._kinked[rows]
 
     def _square(self, rows: Affine, data: Array) -> None:

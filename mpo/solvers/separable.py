@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from mpo.model.form import free_piece
 from mpo.model.matrix import Array
 from mpo.model.stage import Kind, Piece, Stage
 from mpo.solvers.kernels.coordinate import descend
 from mpo.solvers.kernels.lanes import WIDTH, aligned
-
-_FREE = np.array([[0.0], [0.0], [-np.inf], [np.inf]])
 
 
 class Separable:
@@ -38,7 +37,7 @@ class Separable:
     def data(self, name: str) -> Array:
         if name in self._found:
             return self._found[name][0].data
-        return np.tile(_FREE, len(self.stage.cost.v))
+        return free_piece(len(self.stage.cost.v))
 
     @property
     def is_all(self) -> bool:

@@ -34,6 +34,7 @@ class HistoricalMarket:
         estimation = self._history.estimation
         frame = self._history.returns.loc[_stamp(estimation.start) : _stamp(self.settings.end)]
         self._net, self._known = frame.to_numpy(), frame.notna().to_numpy()
+        self._earned = np.nan_to_num(self._net)
         self._risky = np.array([name in self._history.assets for name in self.assets])
         self._window = estimation.window or len(frame)
         self._least = self.settings.min_history or min(self._window, DEFAULT_HISTORY)
@@ -90,7 +91,7 @@ class HistoricalMarket:
 
     def returns(self, k: int) -> Array:
         rate = float(self._section.riskless[1][0]) if self._section.riskless else 0.0
-        return self._spread(np.nan_to_num(self._net[self._first + k + 1]), rate)
+        return self._spread(self._earned[self._first + k + 1], rate)
 
     def _reader(self, wealth: float, keep: Array | None = None) -> Reader:
         return replace(

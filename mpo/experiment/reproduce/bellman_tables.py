@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from mpo.policies.adp import Adp
 from mpo.policies.base import Policy
 from mpo.policies.frictionless import Frictionless
 from mpo.simulation.statistics import Estimate, gap_error
+from mpo.simulation.workers import Workers
 
 EXAMPLES = ("quadratic", "unconstrained", "long-only", "leverage-limit", "sector-neutral")
 # The published figures, in the order of EXAMPLES. Table 7.3 and the gaps skip the first.
@@ -150,5 +152,11 @@ def _rows_of(study: Study, index: int) -> list[Row]:
 
 
 def rows(study: Study) -> list[Row]:
-    found = (row for index in range(len(EXAMPLES)) for row in _rows_of(study, index))
-    return sorted(found, key=lambda row: row.table)
+    """Many paths are shared out among the workers. With few, the examples are."""
+    indices = [(index,) for index in range(len(EXAMPLES))]
+    if study.full:
+        found = {task: _rows_of(study, *task) for task in indices}
+    else:
+        alone = Study(full=False, workers=Workers(1), show=False)
+        found = dict(study.workers.map(partial(_rows_of, alone), indices))
+    return sorted((row for task in indices for row in found[task]), key=lambda row: row.table)
