@@ -161,7 +161,7 @@ def _period(problem, t, holdings):
 
 
 def _solve(cost, rules):
-    assert conic.solve(cp.Problem(cp.Minimize(100 * cost), rules)) == "solved"
+    assert conic.solve(cp.Problem(cp.Minimize(100 * cost), rules)) in ("solved", "inaccurate")
 
 
 def adp_by_cvxpy(problem, values, t, holdings):

@@ -31,7 +31,6 @@ class Bound:
     converged: bool = True  # if not, it is still a bound, and a looser one
     details: Mapping[str, float] = field(default_factory=dict)
     tables: Mapping[str, Table] = field(default_factory=dict)
-    stderr: float | None = None
     method: str = ""
     seconds: float = 0.0
 

@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from mpo.bounds.base import Bounds
+from mpo.bounds.tail import outgrown
 from mpo.errors import InfeasibleError, MpoError, SolverError, UnboundedError
 from mpo.model.problem import Problem
 from mpo.model.stage import Stage
@@ -77,8 +78,8 @@ def screen(problem: Problem, scales: Scales) -> None:
 
 def examine(problem: Problem) -> None:
     """Raise if the problem is infeasible or unbounded, judged by the plan at the mean returns."""
-    if not problem.objective.has_stages:
-        Bounds(problem)()  # such an objective's own bound meets every refusal
+    if not problem.objective.has_stages or (problem.infinite and problem.returns.independent):
+        Bounds(problem)()  # no finite plan states such a problem, but its bound meets each refusal
         return
     stages = problem.stages()
     scales = measure(stages, problem.initial)
@@ -128,7 +129,8 @@ def _runaway(
 def explain(problem: Problem, scales: Scales, status: str) -> MpoError:
     if status == "infeasible":
         return conflict(problem, scales) or _unconfirmed(status)
-    return _runaway("the problem", problem, scales, problem.stages()) or _unconfirmed(status)
+    found = _runaway("the problem", problem, scales, problem.stages())
+    return found or (outgrown() if problem.infinite else _unconfirmed(status))
 
 
 def unbounded_policy(

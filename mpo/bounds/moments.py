@@ -62,6 +62,6 @@ def _averaged(first: Moments, link: Link) -> Moments:
         covariance = source + discount * moments.following(link)
         change = np.abs(covariance - moments.covariance).max()
         moments = Moments(state, first.decision, covariance, first.feedback)
-        if not change > 1e-10 * np.abs(covariance).max():
+        if not 1e-10 * np.abs(covariance).max() < change < 1e100:
             break
     return moments

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from mpo.bounds.bellman import certify, exactness, for_policies
 from mpo.bounds.chain import ACCURACY, Chain, solve_dual
+from mpo.errors import SolverError
 from mpo.model.algebra import Value
 from mpo.model.matrix import Array, Matrix
 from mpo.model.problem import Problem
 from mpo.model.stage import Stage
-from mpo.solvers.plan import Plan
+from mpo.solvers.plan import NoPlanError, Plan
 from mpo.solvers.scales import measure
 
 TRAINING_STEPS = 1.5, 1.2, 1.0, 0.7, 0.5
@@ -50,11 +52,17 @@ class Pathwise:
         self._planned = certificate.dual.plan.states, certificate.dual.plan.decisions
         self.tilt: Array | None = None  # G
         if tune and chain.is_strict and self._warm is not None and not exactness(problem):
-            self.tilt = self._fit()
+            with suppress(NoPlanError, SolverError):
+                self.tilt = self._fit()
 
     def __call__(self, initial: Array, shocks: Array) -> float:
         """One path's value, less the part of it that the initial state alone decides."""
-        return self._solve(initial, shocks, self.tilt)[0]
+        try:
+            return self._solve(initial, shocks, self.tilt)[0]
+        except NoPlanError as failure:
+            if failure.status != "infeasible":
+                raise
+            return self.bellman  # even foresight cannot meet the limits, so any number is a bound
 
     def _solve(
         self, initial: Array, shocks: Array, tilt: Array | None

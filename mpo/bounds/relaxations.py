@@ -46,8 +46,11 @@ def quadratic(problem: Problem) -> Bound:
 @method("single")
 def single(problem: Problem) -> Bound:
     """One Bellman inequality in the place of the chain."""
-    if not problem.infinite:
-        raise InputError("a single value function needs `horizon: infinite`", remedy="Use riccati.")
+    if not problem.infinite or problem.varies_until:
+        raise InputError(
+            "a single value function needs `horizon: infinite`, and constant data",
+            remedy="Use riccati.",
+        )
     return replace(bellman(replace(problem, horizon=0)), tables={})
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import schur
 
 from mpo.errors import UnboundedError
 from mpo.model.algebra import Affine, Link, Quadratic, Value
@@ -13,6 +14,15 @@ from mpo.model.stage import Stage
 from mpo.solvers.riccati import Backup, Gain, back_up, minimise, solutions
 
 SWEEPS = 20_000
+
+
+def outgrown() -> UnboundedError:
+    return UnboundedError(
+        "the discounted cost has no finite value: the state, or what it earns, can grow faster "
+        "than the discount shrinks it",
+        key="horizon",
+        remedy="Raise `discount`, add a cost or limit on what grows, or use a finite horizon.",
+    )
 
 
 def stationary_curvature(stage: Stage, guess: Array | None) -> tuple[Gain, Array]:
@@ -28,12 +38,7 @@ def stationary_curvature(stage: Stage, guess: Array | None) -> tuple[Gain, Array
         if curvature is not None and np.abs(following - curvature).max() <= 1e-12 * size + floor:
             return gain, following
         curvature = (following + following.T) / 2
-    raise UnboundedError(
-        "the discounted cost has no finite value: no policy keeps the state from growing faster "
-        "than the discount shrinks it",
-        key="horizon",
-        remedy="Raise `discount`, or use a finite horizon.",
-    )
+    raise outgrown()
 
 
 def closed_loop(link: Link, gain: Gain) -> Array:
@@ -44,9 +49,12 @@ def stationary_value(cost: Quadratic, gain: Gain, curvature: Array, link: Link) 
     """The value function that backs up to itself. Its other terms solve linear equations."""
     size = len(curvature)
     driven = back_up(cost, gain, curvature, link, Value(curvature, np.zeros(size), 0.0)).value
-    linear = np.linalg.solve(
-        np.eye(size) - link.discount * closed_loop(link, gain).T, driven.linear
-    )
+    # The slope is the sum of all later ones, so it must lie along modes that the discount shrinks.
+    loop, basis, count = schur(link.discount * closed_loop(link, gain).T, sort="iuc")
+    stable, slope = basis[:, :count], driven.linear
+    if np.abs(basis[:, count:].T @ slope).max(initial=0) > 1e-9 * np.abs(slope).max():
+        raise outgrown()
+    linear = stable @ np.linalg.solve(np.eye(count) - loop[:count, :count], stable.T @ slope)
     backup = back_up(cost, gain, curvature, link, Value(curvature, linear, 0.0))
     constant = backup.value.constant / (1 - link.discount)
     return replace(backup, value=Value(curvature, linear, constant))

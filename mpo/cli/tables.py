@@ -103,8 +103,8 @@ def show_trades(result: TradeList) -> None:
         )
     elif "holding" in table:
         lines.append(
-            "This policy gives no no-trade bands here. adp and mpc give them before the last "
-            "period, for terms with a fast form and up to about 150 assets."
+            "There are no no-trade bands here. They need a policy that weighs its trading costs, "
+            "simple limits, no deposit, a later period, and up to about 150 assets."
         )
     print(printable("\n".join(lines + result.notes)))
 

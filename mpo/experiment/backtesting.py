@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from mpo.experiment.comparing import conclude, discard_stale
 from mpo.experiment.results import Result
 from mpo.experiment.session import Place, Session, load, session
 from mpo.experiment.session import progress as bar
@@ -87,25 +89,17 @@ def backtest(
         entries = loaded.policies(
             names(policies), loaded.blueprint.objective(loaded.blueprint.reader).policies
         )
-        kinds = [type(entry.build(loaded.blueprint.reader)) for entry in entries]
-        settings = loaded.digest(loaded.section("backtest"))
-        if manifest.get("backtest_settings", settings) != settings:
-            work.writer.set_aside("The back-test's settings changed")
-            for name in list(manifest["backtests"]):
-                work.forget("backtests", name)
-        manifest["backtest_settings"] = settings
+        fingerprints = {entry.name: loaded.fingerprint(entry) for entry in entries}
+        commit = partial(conclude, work) if discard_stale(work) else work.writer.commit
+        manifest["backtest_settings"] = loaded.digest(loaded.section("backtest"))
         if not manifest["backtests"]:
             manifest["benchmark"] = {
                 "name": label,
                 **performance(wealth, market.cash_rate, market.per_year),
             }
         manifest.setdefault("warnings", loaded.data_warnings)
-        for entry, kind in zip(entries, kinds, strict=True):
-            fingerprint = loaded.digest(kind.key, loaded.options(entry), kind)
-            saved = manifest["backtests"].get(entry.name, {}).get("fingerprint")
-            if saved not in (None, fingerprint):
-                work.writer.set_aside(f"The options of '{entry.name}' changed")
-            if saved != fingerprint:
-                _record(work, market, entry.name, fingerprint)
-            run = work.writer.commit()
+        for name, fingerprint in fingerprints.items():
+            if name not in manifest["backtests"]:
+                _record(work, market, name, fingerprint)
+            run = commit()
         return Result(run)

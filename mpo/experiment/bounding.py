@@ -69,6 +69,8 @@ def record_sampled(session: Session, name: str, paths: int) -> None:
     before = session.manifest["bounds"].get(name, {})
     if (before.get("fingerprint"), before.get("paths")) == (fingerprint, paths):
         return
+    if before.get("paths", 0) > paths:
+        session.writer.set_aside(f"The {name} bound has fewer paths than before")
     began = clock()
     job = bound_samples(config, name)
     with progress(f"{name} bound", paths, session.show) as advance:

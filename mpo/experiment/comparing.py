@@ -6,6 +6,7 @@ from itertools import combinations
 from typing import Any
 
 from mpo.bounds.pathwise import SAMPLED
+from mpo.errors import InputError
 from mpo.experiment.session import Session
 from mpo.simulation.statistics import gap_error, paired
 from mpo.store.run import Run
@@ -14,13 +15,33 @@ from mpo.store.tables import parquet
 CONFIDENCE = 1.96  # standard errors on each side of a 95% interval
 
 
-def discard_stale(session: Session) -> None:
-    """Results from other random draws cannot be compared with new ones."""
-    for section in ("policies", "bounds"):
+def _why_stale(session: Session, section: str, name: str, entry: dict[str, Any]) -> str | None:
+    config = session.config
+    if entry.get("sampling", config.sampling_hash) != config.sampling_hash:
+        return "The seed or the simulated returns changed"
+    settings = config.digest(config.section("backtest"))
+    if section == "backtests" and session.manifest["backtest_settings"] != settings:
+        return "The back-test's settings changed"
+    if section != "bounds":
+        given = (config.problem_hash, config.sampling_hash) if section == "policies" else ()
+        try:
+            if config.fingerprint(config.policies([name])[0], *given) != entry["fingerprint"]:
+                return f"The options of '{name}' changed"
+        except InputError:
+            return f"The config no longer has the policy '{name}'"
+    return None
+
+
+def discard_stale(session: Session) -> bool:
+    """Drop the results that the config no longer describes. True if comparisons have changed."""
+    found = False
+    for section in ("policies", "bounds", "backtests"):
         for name, entry in list(session.manifest[section].items()):
-            if entry.get("sampling", session.config.sampling_hash) != session.config.sampling_hash:
-                session.writer.set_aside("The seed or the simulated returns changed")
+            if why := _why_stale(session, section, name, entry):
+                session.writer.set_aside(why)
                 session.forget(section, name)
+                found |= section != "backtests"
+    return found
 
 
 def _best_bound(bounds: dict[str, Any], default: str) -> str | None:

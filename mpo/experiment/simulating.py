@@ -164,15 +164,7 @@ def simulate_policies(
     bound = record_bound(session, bounds, name) if name else None
     simulations = []
     for entry, each in zip(entries, options, strict=True):
-        fingerprint = config.digest(
-            config.problem_hash, config.sampling_hash, each.key, config.options(entry), type(each)
-        )
-        if (
-            session.manifest["policies"].get(entry.name, {}).get("fingerprint", fingerprint)
-            != fingerprint
-        ):
-            session.writer.set_aside(f"The options of '{entry.name}' changed")
-            session.forget("policies", entry.name)
+        fingerprint = config.fingerprint(entry, config.problem_hash, config.sampling_hash)
         simulations.append(_Simulation(session, entry.name, each.bind(bounds), bound, fingerprint))
     run = conclude(session)
     for simulation in simulations:
@@ -182,5 +174,7 @@ def simulate_policies(
                 over="ignore", invalid="ignore"
             ):  # overflow is reported from the totals
                 simulation.record()
+            if saved.get("paths", 0) > session.manifest["policies"][simulation.name]["paths"]:
+                session.writer.set_aside(f"'{simulation.name}' has fewer paths than before")
             run = conclude(session)
     return run

@@ -16,6 +16,7 @@ from mpo.data.holdings import is_cash, read_holdings
 from mpo.errors import InfeasibleError, InputError, SolverError, suggest
 from mpo.experiment.session import Place, load, working_on
 from mpo.model.matrix import Array
+from mpo.model.problem import Problem
 from mpo.model.term import Cost
 from mpo.policies.bands import no_trade_bands
 from mpo.policies.base import Policy
@@ -161,6 +162,20 @@ def _table(
     return table
 
 
+def _trader(options: Policy, problem: Problem, period: int, held: Array) -> tuple[Policy, int]:
+    """The policy, and its number for today's period.
+
+    What is left of the problem is planned afresh, so that the value functions suit these holdings.
+    A user's policy may read the period in any way, so it gets the whole problem.
+    """
+    if problem.is_last(period):
+        return options.bind(Bounds(replace(problem, initial=held))), period
+    if period and not type(options).__module__.startswith("mpo."):
+        return options.bind(Bounds(problem)), period
+    rest = replace(problem.from_period(period, held), elapsed=period)
+    return options.shifted(period).bind(Bounds(rest)), 0
+
+
 def trade(
     config: Source,
     holdings: Place | pd.Series | Mapping[str, float] | None = None,
@@ -187,23 +202,17 @@ def trade(
             held, cash, prices, notes = _holdings(loaded, holdings, unit, decimal)
         entry = loaded.policies([policy] if policy else (), problem.objective.policies)[0]
         began = clock()
-        # What is left of the problem is planned afresh, so the value functions suit these holdings.
-        problem = (
-            replace(problem.from_period(period, held), elapsed=period)
-            if period < problem.horizon or problem.infinite
-            else replace(problem, initial=held)
-        )
-        at = period if problem.horizon == loaded.problem.horizon and not problem.infinite else 0
-        trader = entry.build(loaded.blueprint.reader).shifted(period - at).bind(Bounds(problem))
+        trader, at = _trader(entry.build(loaded.blueprint.reader), problem, period, held)
+        problem = trader.problem
         step = problem.step(at, held[None], trader.execute(at, held[None]))
         seconds = clock() - began
         if broken := breaches(trader, step):
             cause = f"no trade from these holdings meets {', '.join(broken)} at period {period}"
-            raise diagnosis.conflict(problem, trader.scales, period) or InfeasibleError(
+            raise diagnosis.conflict(problem, trader.scales, period - at) or InfeasibleError(
                 cause, key="constraints", remedy="Loosen one."
             )
-        if trader.tally["unconverged"]:
-            raise diagnosis.conflict(problem, trader.scales, period) or SolverError(
+        if trader.tally["unconverged"] or trader.tally["infeasible_plans"]:
+            raise diagnosis.conflict(problem, trader.scales, period - at) or SolverError(
                 f"the policy '{entry.name}' did not converge from these holdings."
             )
         listed = {

@@ -159,6 +159,10 @@ def check(config: Source, *, overrides: Overrides = ()) -> dict[str, Any]:
             entry.build(loaded.blueprint.reader).require_suitable(problem)
         for method in loaded.bound.methods:
             require_suitable(problem, method)
+        if loaded.backtest.benchmark:
+            from mpo.spec.market import HistoricalMarket
+
+            HistoricalMarket(loaded).benchmark  # noqa: B018 - it refuses an unusable one
         examine(problem)
         return {
             "ok": True,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,13 @@ from mpo.model.stage import External, Kind, Piece, Stage
 Prox = Callable[[int, Array, Array, float], tuple[ArrayLike, ArrayLike]]
 _SHAPES = {"A": "nn", "B": "nm", "c": "n", "Q": "nn", "R": "mm", "S": "nm", "q": "n", "r": "m"}
 _SHAPES |= {"x_min": "n", "x_max": "n", "u_min": "m", "u_max": "m"}
+
+
+def _array(given: Any, name: str) -> Array:
+    try:
+        return np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("this is not an array", key=name, remedy="Give rows of numbers.") from None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,12 +62,16 @@ class ControlProblem:
     @cached_property
     def _data(self) -> dict[str, Array]:
         """Every array, with a first axis of length 1 where it is constant."""
-        if np.ndim(self.B) < 2 or self.horizon < 1:
-            raise InputError("B must be a matrix, and the horizon at least 1", remedy="Check both.")
+        if (
+            _array(self.B, "B").ndim < 2
+            or not isinstance(self.horizon, Integral)
+            or self.horizon < 1
+        ):
+            raise InputError("B must be a matrix, and the horizon a count", remedy="Check both.")
         sizes, data = dict(zip("nm", np.shape(self.B)[-2:], strict=True)), {}
         for name, axes in _SHAPES.items():
             given, shape = getattr(self, name), tuple(sizes[axis] for axis in axes)
-            values = np.zeros(shape) if given is None else np.array(given, dtype=float)
+            values = np.zeros(shape) if given is None else _array(given, name)
             values = np.full(shape, values) if values.ndim == 0 and len(shape) == 1 else values
             periods = self.horizon + (name not in "ABc")
             if values.shape not in (shape, (periods, *shape)):

@@ -57,17 +57,16 @@ class Shape:
     missing: float | None = None  # the value of a name that a mapping leaves out
     semidefinite: bool = False
     broadcast: bool = False  # a number may stand for a whole row of a matrix
-    members: bool = (
-        False  # each row is written as a list of asset names, and becomes ones and zeros
-    )
+    members: bool = False  # each row is written as a list of names, and becomes ones and zeros
+    riskless: float | None = None  # what the riskless asset gets, unless it is given its own value
 
 
 Number = Annotated[Schedule, Shape()]
 Amount = Annotated[Schedule, Shape(minimum=0)]
 PerAsset = Annotated[Schedule, Shape(("asset",))]
-Rate = Annotated[Schedule, Shape(("asset",), minimum=0)]
+Rate = Annotated[Schedule, Shape(("asset",), minimum=0, riskless=0.0)]
 Floor = Annotated[Schedule, Shape(("asset",), missing=-np.inf)]
-Cap = Annotated[Schedule, Shape(("asset",), missing=np.inf)]
+Cap = Annotated[Schedule, Shape(("asset",), missing=np.inf, riskless=np.inf)]
 Covariance = Annotated[Schedule, Shape(("asset", "asset"), semidefinite=True)]
 
 

@@ -88,9 +88,13 @@ class Problem:
     def varies_until(self) -> int:
         """The period from which the data stay the same."""
         parts = [self.dynamics, self.returns, *self.terms.values()]
-        if any(term.custom for term in self.terms.values()):
-            return self.horizon
-        return max(part.periods() for part in parts) - 1
+        return self.horizon if self.timed() else max(part.periods() for part in parts) - 1
+
+    def timed(self) -> list[str]:
+        """The names of a user's terms that look at the period."""
+        custom = {name: term for name, term in self.terms.items() if term.custom}
+        step = custom and self.step(0, self.initial[None], np.zeros((1, len(self.inputs))))
+        return [name for name, term in custom.items() if step and term.reads_period(step)]
 
     @cached_property
     def _stages(self) -> dict[int, Stage]:

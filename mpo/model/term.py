@@ -25,22 +25,25 @@ class Step:
     post_trade: Any
     returns: ReturnModel
     unit: float = 1.0
+    skipped: int = 0  # periods that `period` counts and `returns` does not
 
     @property
     def covariance(self) -> Matrix:
-        return self.returns.covariance_at(self.period)
+        return self.returns.covariance_at(self.period - self.skipped)
 
 
 class Term(Configurable):
     at_end: ClassVar[bool] = False  # whether it applies at t = T as well as at t = 0..T-1
-    custom: ClassVar[bool] = (
-        False  # a user's term, which may read the period and the trade in any way
-    )
+    custom: ClassVar[bool] = False  # a user's term, which may read the trade in any way
     systems: ClassVar[tuple[str, ...]] = ("portfolio",)
 
     def form(self, form: Form) -> None:
         """State the fast form. A term without one is handed to cvxpy."""
         form.opaque(self)
+
+    def reads_period(self, step: Step) -> bool:
+        """Whether it depends on the period in some way that its fields do not show."""
+        return False
 
     def applies(self, last: bool) -> bool:
         return self.at_end or not last

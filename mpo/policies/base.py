@@ -51,7 +51,7 @@ class Policy(Configurable):
     def _attach(self, problem: Problem) -> None:
         self.problem = problem
         self.scales = measure(problem.stages(), problem.initial)
-        self.tally: Counter[str] = Counter()  # of trades: "unconverged", "projected"
+        self.tally: Counter[str] = Counter()  # "unconverged", "projected", "infeasible_plans"
         self._projections: dict[Stage, Projection] = {}
 
     def setup(self, bounds: Bounds, previous: Policy | None) -> None:
@@ -69,6 +69,11 @@ class Policy(Configurable):
 
     def observe(self, period: int, returns: Array) -> None:
         """See the gross returns that followed this period's trade."""
+
+    @property
+    def slack(self) -> float:
+        """Of the positions' size. A trade that breaks a limit by more had no feasible choice."""
+        return 1e-8 if self.problem.objective.has_stages and not self.problem.opaque() else 2e-7
 
     @property
     def block(self) -> int:

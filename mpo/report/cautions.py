@@ -62,6 +62,11 @@ def about_policy(found: Findings, name: str) -> Iterator[str]:
         yield f"{name} did not reach the precision asked for in {entry['paths']:,} paths."
     if entry["unconverged"]:
         yield f"The solver of {name} did not converge on {entry['unconverged']:,} of {trades}."
+    if count := entry.get("infeasible_plans"):
+        yield (
+            f"No plan of {name} could meet the limits on {count:,} of {trades}, "
+            "so it followed the one that broke them least."
+        )
     if entry["projected"]:
         yield (
             f"{name} would have broken a limit on {entry['projected']:,} of {trades}, "

@@ -141,11 +141,14 @@ def _certificate(found: Findings, bound: Entry, name: str) -> Iterator[str]:
 
 def _distance(found: Findings, bound: Entry, entry: Entry, gap: Entry) -> str:
     """A ceiling must not rest on luck, so an uncertain gap is quoted by its interval's far end."""
-    high = gap["interval"][1]
+    cut_off = entry.get("truncation_error", 0.0)
+    high = gap["interval"][1] + cut_off
     if high <= 0 or found.is_nil(high):
         return "which cannot be told from the best possible"
     sharp = high <= SHARP * gap["gap"]
     amount, doubt = (gap["gap"], "") if sharp else (high, ", allowing for sampling error")
+    if not sharp and cut_off > high - cut_off - gap["gap"]:
+        doubt = ", allowing for where the paths were cut off"
     share = found.share(amount)
     same_sign = found.value(bound["bound"]) * found.value(entry["cost"]) > 0
     size = text.percent(share) if share and same_sign else found.amount(amount, fine=True)

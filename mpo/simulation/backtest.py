@@ -15,7 +15,6 @@ from mpo.model.matrix import Array
 from mpo.model.problem import Problem
 from mpo.model.term import Cost, Step
 from mpo.policies.base import Policy
-from mpo.simulation.rollout import BREACH
 
 
 class Market(Protocol):
@@ -123,14 +122,18 @@ def _decide(policy: Policy, tally: Counter[str]) -> tuple[Array, float]:
 
 def breaches(policy: Policy, step: Step) -> dict[str, float]:
     """The limits that one path's trade breaks, with the dollars by which it does."""
-    problem, scale = policy.problem, policy.scales.size + np.abs(step.post_trade).mean()
+    problem, scale = policy.problem, policy.scales.size + np.abs(step.post_trade).sum()
     last = problem.is_last(step.period)
     excess = {
         name: float(limit.excess(step)[0])
         for name, limit in problem.limits.items()
         if limit.applies(last)
     }
-    return {name: amount for name, amount in excess.items() if amount > BREACH * scale}
+    return {
+        name: amount
+        for name, amount in excess.items()
+        if amount > 0 and amount > policy.slack * scale
+    }
 
 
 def _dated(error: MpoError, name: str, date: Any) -> MpoError:

@@ -13,7 +13,6 @@ from mpo.model.matrix import Array, Matrix
 from mpo.model.term import Step
 from mpo.policies.base import Policy
 from mpo.simulation.sampling import Sampler
-from mpo.solvers.kernels.jit import clock
 
 # A block's results are arrays named "path/x" (a row a path), "sum/x" (to be added over blocks),
 # "sample/x" and "trajectory/x" (a row for each of the first few paths only).
@@ -22,7 +21,6 @@ Block = dict[str, Array]
 SAMPLE_PATHS = 256  # kept for quantiles
 SAMPLE_ASSETS = 2_000_000  # the most paths x periods x assets kept for quantiles by asset
 WHOLE_PATHS = 5
-BREACH = 1e-6  # of the size of the positions: a larger excess means that no trade was feasible
 BINDING = 1e-4
 IDLE = 1e-7
 
@@ -32,7 +30,7 @@ class _Ledger:
 
     def __init__(self, policy: Policy, start: int, stop: int, periods: int) -> None:
         self.problem, self.size = policy.problem, policy.scales.size
-        count = stop - start
+        self.slack, count = policy.slack, stop - start
         self.path: dict[str, Array] = defaultdict(lambda: np.zeros(count))
         self.series: dict[str, Array] = defaultdict(lambda: np.zeros((periods, count)))
         self.sums: Block = {"idle_assets": np.zeros(len(self.problem.inputs))}
@@ -62,7 +60,7 @@ class _Ledger:
             if limit.applies(last):
                 excess = limit.excess(step)
                 np.maximum(self.path["max_violation"], excess, out=self.path["max_violation"])
-                self.path["infeasible_periods"] += excess > BREACH * scale
+                self.path["infeasible_periods"] += excess > self.slack * (self.size + gross)
                 share = np.count_nonzero(excess > -BINDING * scale)
                 self.sums[f"binding_{name}"] = self.sums.get(
                     f"binding_{name}", np.zeros(2)
@@ -116,7 +114,7 @@ class Rollout:
         return min(self.policy.block, max(16, 2 ** (max(room, 1).bit_length() - 1)))
 
     def __call__(self, start: int, stop: int) -> Block:
-        began, policy, problem = clock(), self.policy, self.policy.problem
+        policy, problem = self.policy, self.policy.problem
         holdings, returns = self.sampler.draw(start, stop)
         periods = len(returns) + (not problem.infinite)
         ledger = _Ledger(policy, start, stop, periods)
@@ -140,7 +138,7 @@ class Rollout:
         block |= {f"path/{k}": np.full(stop - start, v) for k, v in policy.columns().items()}
         block["path/adjusted_cost"] = block["path/cost"] - control
         block |= {f"sum/tally_{name}": np.array(count) for name, count in policy.tally.items()}
-        return block | {"sum/seconds": np.array(clock() - began)}
+        return block
 
     def _surprise(self, step: Step, following: Array) -> Array | float:
         """V(x') less its mean, under the moments that are simulated."""
@@ -188,7 +186,7 @@ class BoundSamples:
         return self.bound.block
 
     def __call__(self, start: int, stop: int) -> Block:
-        began, horizon = clock(), self.bound.problem.horizon
+        horizon = self.bound.problem.horizon
         initial, returns = self.sampler.draw(start, stop)
         values = [self.bound(state, returns[:horizon, row]) for row, state in enumerate(initial)]
-        return {"path/bound": np.array(values), "sum/seconds": np.array(clock() - began)}
+        return {"path/bound": np.array(values)}

@@ -63,6 +63,7 @@ def summarise(problem: Problem, totals: Totals, paths: dict[str, Array]) -> dict
         "infeasible_paths": int(np.count_nonzero(paths["infeasible_periods"])) if hard else 0,
         "trades": trades,
         "unconverged": int(sums.get("tally_unconverged", 0)),
+        "infeasible_plans": int(sums.get("tally_infeasible_plans", 0)),
         "projected": int(sums.get("tally_projected", 0)),
         "no_trade_share": float(paths["idle_periods"].sum() / trades),
         "components": {

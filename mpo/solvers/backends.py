@@ -152,8 +152,6 @@ def _border(
 class LdlStep:
     """The sparse KKT system. Each row of a low-rank factor is one more unknown, or in a border."""
 
-    tilt = 0.0
-
     def __init__(self, stages: Sequence[Stage], rho: Array) -> None:
         import qdldl
 
@@ -170,6 +168,7 @@ class LdlStep:
         size, border = primal, []
         factors = [each.factor for c in costs for each in (c.xx, c.vv) if each.factor is not None]
         bordered = m >= BORDER_WIDTH and sum(map(len, factors)) <= BORDER_RANK
+        bordered &= all(c.vv.diagonal is not None and c.vv.diagonal.all() for c in costs)
 
         def constrain(blocks: list[tuple[Matrix, int]], side: Array, softness: float) -> None:
             nonlocal size
@@ -197,9 +196,13 @@ class LdlStep:
         kkt.add(Matrix.of(np.concatenate(diagonal)), 0, 0, 1.0)
         solver = qdldl.Solver(kkt.matrix(size).tocsc(), upper=True)
         lower, pivots, order = solver.factors()
+        # Along a direction with no cost against it, only the small diagonal holds the solution.
+        side = np.concatenate(sides)
+        force = float(np.abs(diagonal[0] * solver.solve(side)[:primal]).max())
+        self.tilt = force if force > 1e-4 * np.abs(side[:primal]).max() > 0 else 0.0
         correction = _border(solver, size, border) if border else NO_BORDER
         starts, rows = lower.indptr.astype(np.int64), lower.indices.astype(np.int32)
-        position, constant = np.argsort(order).astype(np.int64), np.concatenate(sides)[order]
+        position, constant = np.argsort(order).astype(np.int64), side[order]
         self.factors = (
             NO_RICCATI,
             Ldl(starts, rows, lower.data, 1 / pivots, position, constant, weights, *correction),

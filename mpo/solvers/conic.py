@@ -49,6 +49,13 @@ def solve(problem: Any, accuracy: float = ACCURACY, **options: Any) -> Status:
     return "failed"
 
 
+def softened(constraints: Sequence[Any]) -> tuple[Any, list[Any]]:
+    """A variable, and the same constraints with that much room in each."""
+    breach = cp.Variable(nonneg=True)
+    both = [each for each in constraints if isinstance(each, cp.constraints.Equality)]
+    return breach, [each.expr <= breach for each in constraints] + [-e.expr <= breach for e in both]
+
+
 def sparse(matrix: Matrix) -> Any:
     import scipy.sparse
 
@@ -79,8 +86,10 @@ class ConicPlan:
         returns: ReturnModel,
         scales: Scales,
         reach: float | None = None,
+        soft: bool = False,
     ) -> None:
-        """With `reach`, decisions stay within that many units, so the plan is never unbounded."""
+        """With `reach`, decisions stay within that many units, so the plan is never unbounded.
+        With `soft`, limits may be broken at a high price, which is highest for the first stage."""
         import scipy.sparse
 
         self.scales, unit = scales, scales.size
@@ -108,9 +117,11 @@ class ConicPlan:
             if copy is not None:
                 total += weight * copy.cost
                 limits = (term for term in stage.terms if isinstance(term, Limit))
-                constraints += copy.ties + [
-                    c for term in limits for c in term.constraints(copy.step)
-                ]
+                rules = [rule for term in limits for rule in term.constraints(copy.step)]
+                if soft:
+                    breach, rules = softened(rules)
+                    total += (1e2 if t else 1e4) * max(scales.price, 1.0) * breach
+                constraints += copy.ties + rules
         if reach is not None:
             constraints.append(cp.abs(both[:, n:]) <= reach)
         self._problem = cp.Problem(cp.Minimize(total / scales.price), constraints)

@@ -41,7 +41,7 @@ class Controller:
         self.warm: WarmStart | None = None
         self._separable: dict[Stage, Separable] = {}
         self._projections: dict[Stage, Projection] = {}
-        self._conic: dict[int, ConicPlan] = {}
+        self._conic: dict[tuple[int, bool], ConicPlan] = {}
         alone = len(stages) == 1 and Descent.suits(self.separable(0))
         self.descent = Descent(self.separable(0)) if alone else None
 
@@ -108,15 +108,17 @@ class Controller:
             return np.asarray(
                 separable.snap(state[None], plan.outcome.decisions, plan.outcome.rows)[0]
             )
-        if first not in self._conic:
-            self._conic[first] = ConicPlan(stages, self.returns, self.scales)
-        status = self._conic[first].solve(state)
-        if status == "unbounded":
+        for soft in (False, True):  # where no plan meets the limits, the one that breaks them least
+            if (first, soft) not in self._conic:
+                self._conic[first, soft] = ConicPlan(stages, self.returns, self.scales, soft=soft)
+            if (status := self._conic[first, soft].solve(state)) != "infeasible":
+                break
+        if status == "unbounded" and not soft:
             raise NoPlanError(status)
-        tally["unconverged"] += status != "solved"
+        tally["infeasible_plans" if soft else "unconverged"] += soft or status != "solved"
         idle = -stages[0].views.trades.x.apply(state)
         if status not in ("solved", "inaccurate"):
             return idle
-        decision = self._conic[first].trajectory()[1][0]
+        decision = self._conic[first, soft].trajectory()[1][0]
         dust = np.abs(decision - idle) < 1e-9 * self.scales.size
         return separable.clip(idle, np.where(dust, idle, decision))

@@ -11,10 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpo.errors import InputError
+from mpo.model.form import free_piece
 from mpo.model.matrix import Array
 from mpo.model.stage import External, Kind, Stage
 from mpo.solvers.backends import STEPS, Backend
 from mpo.solvers.scales import measure
+from mpo.solvers.separable import Separable
 from mpo.solvers.splitting import Iterates, Outcome, Splitting, Tolerance
 from mpo.solvers.step_size import Rows, solve_adaptively
 
@@ -46,12 +48,16 @@ class Solution:
     def _point(self) -> tuple[Array, Array]:
         """The trajectory, with the proximal step's value of each entry that it limits."""
         both = np.hstack(self._trajectory)
-        entries, rows = self._solver.copies
+        entries, rows, lower, upper = self._solver.copies
         both.flat[entries] = self._rows[rows]
+        np.maximum.at(both.reshape(-1), entries, lower)
+        np.minimum.at(both.reshape(-1), entries, upper)
         states, decisions = np.hsplit(both, [self._trajectory[0].shape[1]])
-        for t, stage in enumerate(self._solver.stages[:-1]):
+        for t, stage in enumerate(self._solver.stages):
             if stage.link.mean.x.is_zero:  # as in a portfolio, the decision alone sets the state
-                states[t + 1] = stage.link.mean(states[t], decisions[t])
+                idle = -stage.views.trades.x.apply(states[t])
+                decisions[t] = Separable(stage).clip(idle, decisions[t])
+                states[t + 1 : t + 2] = stage.link.mean(states[t], decisions[t])
         return states, decisions
 
     @property
@@ -95,6 +101,8 @@ class OSC:
                 "a setting of OSC is out of range",
                 remedy="Give rho above 0, alpha between 0 and 2, and backend riccati or ldl.",
             )
+        if getattr(problem, "infinite", False):
+            raise InputError("OSC solves a finite horizon", remedy="Give `horizon` a number.")
         self.stages, self._initial = problem.stages(), problem.initial
         if slow := {term.key for stage in self.stages for term in stage.opaque}:
             raise InputError(
@@ -132,19 +140,21 @@ class OSC:
         return self._backend if self._iterates is None else self._splitting.backend
 
     @cached_property
-    def copies(self) -> tuple[Array, Array]:
-        """The entries of the trajectory that a row copies, and those rows."""
-        entries, rows, start = [np.zeros(0, int)], [np.zeros(0, int)], 0
+    def copies(self) -> tuple[Array, Array, Array, Array]:
+        """The entries of the trajectory that a row copies, those rows, and their bounds."""
+        found, start = [np.zeros((4, 0))], 0
         for t, stage in enumerate(self.stages):
             for piece in stage.pieces:
                 both = np.hstack([piece.rows.x.array(), piece.rows.v.array()])
                 alone = (np.count_nonzero(both, axis=1) == 1) & (both.max(axis=1) == 1)
                 if piece.kind in (Kind.KINKED, Kind.EXTERNAL):
-                    alone = np.flatnonzero(alone & (piece.rows.offset == 0))
-                    entries.append(t * both.shape[1] + both[alone].argmax(axis=1))
-                    rows.append(start + alone)
+                    entries, rows = t * both.shape[1] + both.argmax(axis=1), np.arange(len(both))
+                    data = piece.data if piece.kind is Kind.KINKED else free_piece(len(both))
+                    table = np.vstack([entries, start + rows, data[2:]])
+                    found.append(table[:, alone & (piece.rows.offset == 0)])
                 start += len(both)
-        return np.concatenate(entries), np.concatenate(rows)
+        entries, rows, lower, upper = np.hstack(found)
+        return entries.astype(int), rows.astype(int), lower, upper
 
     def _call_prox(self, t: int) -> int:
         """Called from the kernel, which an exception cannot cross: it is raised afterwards."""
@@ -190,6 +200,8 @@ class OSC:
             self._iterates = splitting.iterates(1)
         iterates, tolerance = self._iterates, Tolerance(eps_abs, eps_rel, eps_abs, eps_rel)
         if isinstance(warm, Solution):
+            if warm._rows.shape != splitting.rho.shape:
+                raise InputError("`warm` solves a problem of another size", remedy="Leave it out.")
             iterates.y[0] = warm._rows
             iterates.q[0] = warm._rows + warm._multipliers / splitting.rho
         left, options = max(max_iterations, 1), (self.alpha, self._address)

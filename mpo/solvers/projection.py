@@ -112,9 +112,7 @@ class Projection:
         hard = [constraint for term in limits for constraint in term.constraints(step)]
         if self.stage.equality is not None:
             hard.append(conic.affine(self.stage.equality, copy, decision, unit) == 0)
-        breach = cp.Variable(nonneg=True)
-        soft = [each.expr <= breach for each in hard]
-        soft += [-each.expr <= breach for each in hard if isinstance(each, cp.constraints.Equality)]
+        breach, soft = conic.softened(hard)
         goals = cp.sum_squares(decision - wanted), 1e4 * breach + cp.norm(decision - wanted)
         programs = [
             cp.Problem(cp.Minimize(goal), [copy == state, *rules])

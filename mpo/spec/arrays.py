@@ -117,7 +117,10 @@ class ArrayReader:
                     + "or {file: ...}."
                 )
                 raise node.error("a matrix is needed, and this is one number", remedy)
-            return np.full(sizes, value)
+            values = np.full(sizes, value)
+            if (cash := self._riskless(axes[-1])) is not None:
+                values[..., cash] = self.shape.riskless
+            return values
         children = list(given.values()) if isinstance(given, dict) else given
         row = (
             len(axes) == 2
@@ -146,12 +149,22 @@ class ArrayReader:
         optional = self.shape.missing is not None and len(axes) == 1
         if axes[0].names is None and default is not None:
             raise SizeUnknownError(axes[0])
+        cash = self._riskless(axes[0])
         places = axes[0].align(
             node, list(fields), "the mapping", default is not None or optional, extra=False
         )
         given = [self._read(child, axes[1:]) for child in fields.values()]
         filler = np.array(self.shape.missing) if default is None else self._read(default, axes[1:])
-        return np.array([filler if place is None else given[place] for place in places])
+        values = np.array([filler if place is None else given[place] for place in places])
+        if cash is not None and places[cash] is None:
+            values[cash] = self.shape.riskless
+        return values
+
+    def _riskless(self, axis: Axis) -> int | None:
+        """Where the riskless asset stands, if a value for all assets passes it over."""
+        if self.shape.riskless is None or axis.riskless not in (axis.names or ()):
+            return None
+        return list(axis.settle()).index(str(axis.riskless))
 
     def _from_file(self, node: Node, axes: Sequence[Axis]) -> Array:
         fields = node.fields(["file", "column", "default"])

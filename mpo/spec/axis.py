@@ -25,6 +25,7 @@ class Axis:
     size: int | None = None
     chosen: bool = False  # whether the config lists the names, and so selects from its files
     origin: str = "the config"
+    riskless: str | None = None  # the name of that asset
 
     def __len__(self) -> int:
         if self.names is None and self.size is None:

@@ -3,30 +3,27 @@
 from __future__ import annotations
 
 import hashlib
-import inspect
 import json
 import math
 import os
-import sys
 import tempfile
-import types
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
-from mpo.data.text import read_text
 from mpo.errors import InputError, MpoError
 from mpo.model.problem import Problem
 from mpo.model.returns.base import ReturnModel
 from mpo.spec import document, problem
 from mpo.spec.node import Node
+from mpo.spec.plugins import identity, run_plugin
 from mpo.spec.policies import PolicyEntry, read_policies
 from mpo.spec.reader import Reader
 from mpo.spec.returns import read_returns, simulated_section
 from mpo.spec.settings import Backtest, BoundSettings, Simulation
 from mpo.spec.sources import Sources
-from mpo.spec.units import unit_warnings
+from mpo.spec.units import rate_warnings, unit_warnings
 
 VERSION = 1
 KEYS = ("version", *problem.KEYS, "policies", "simulation", "bound", "backtest", "plugins")
@@ -35,40 +32,6 @@ TRUNCATION = 1e-3  # the discount that is left when a simulation of an infinite 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 Overrides = Sequence[str] | Mapping[str, Any]
 Section = TypeVar("Section")
-
-
-def _run_plugin(path: Path, node: Node) -> None:
-    """Run a Python file that defines terms or policies. Workers get its classes by value."""
-    import cloudpickle
-
-    source = read_text(path)
-    module = types.ModuleType(f"mpo_plugin_{hashlib.sha256(source.encode()).hexdigest()[:12]}")
-    module.__file__, sys.modules[module.__name__] = str(path), module
-    try:
-        exec(compile(source, str(path), "exec"), module.__dict__)
-    except Exception as error:
-        raise node.error(
-            f"{path.name} failed: {type(error).__name__}: {error}", "Run it alone to see where."
-        ) from None
-    cloudpickle.register_pickle_by_value(module)
-
-
-def _code(kind: type) -> str:
-    """What identifies a class that a user wrote, so that a change to it is a changed config."""
-    if kind.__module__.startswith(("mpo.", "mpo_plugin_")):
-        return ""
-    try:
-        return inspect.getsource(kind)
-    except (OSError, TypeError):
-        codes = [
-            value.__code__ for value in vars(kind).values() if isinstance(value, types.FunctionType)
-        ]
-        return repr(
-            [
-                (code.co_code, code.co_names, [c for c in code.co_consts if not inspect.iscode(c)])
-                for code in codes
-            ]
-        )
 
 
 class Config:
@@ -110,7 +73,7 @@ class Config:
         for path in (
             self.sources.paths(self.sections["plugins"]) if "plugins" in self.sections else ()
         ):
-            _run_plugin(path, self.sections["plugins"])
+            run_plugin(path, self.sections["plugins"])
         self.simulation = self._settings(Simulation, "simulation", "returns")
         self.bound, self.backtest = (
             self._settings(BoundSettings, "bound"),
@@ -199,8 +162,12 @@ class Config:
 
     @property
     def data_warnings(self) -> list[str]:
-        history = self.blueprint.returns and self.blueprint.returns.history
-        return history.warnings() if history else []
+        section = self.blueprint.returns
+        if section is None or section.history is None:
+            return []
+        rates = {"backtest.cash_rate": self.backtest.cash_rate}
+        rates["The riskless rate"] = float(section.riskless[1][0]) if section.riskless else 0.0
+        return section.history.warnings() + rate_warnings(rates, section.history.per_year)
 
     @property
     def warnings(self) -> list[str]:
@@ -238,7 +205,7 @@ class Config:
                 return [resolved(item) for item in value]
             if isinstance(value, str) and value in files:
                 return [value, hashlib.sha256(files[value]).hexdigest()]
-            return _code(value) if isinstance(value, type) else str(value)
+            return identity(value) if isinstance(value, type) else str(value)
 
         return hashlib.sha256(json.dumps(resolved(parts)).encode()).hexdigest()
 
@@ -249,6 +216,11 @@ class Config:
     def options(self, entry: PolicyEntry) -> Any:
         """A policy's options as the run folder's copy has them."""
         return entry.node.plain(self._copies[2]) or {}
+
+    def fingerprint(self, entry: PolicyEntry, *given: str) -> str:
+        """Of a policy with its options, and of whatever else its result depends on."""
+        kind = type(entry.build(self.blueprint.reader))
+        return self.digest(*given, kind.key, self.options(entry), kind)
 
     @cached_property
     def sampling_hash(self) -> str:

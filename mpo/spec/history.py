@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from annotated_types import Ge
 
-from mpo.data.estimate import Estimation, fit, period_returns, select
+from mpo.data.estimate import Estimation, fit, period_returns, periods_per_year, select
 from mpo.data.forecasts import read_forecasts
 from mpo.data.options import ReadOptions
 from mpo.data.prices import PriceTable, read_prices
-from mpo.errors import InputError
+from mpo.errors import InputError, suggest
 from mpo.model.matrix import Array
 from mpo.model.parameters import Configurable, ParameterError, constant
 from mpo.model.returns.autoregressive import Autoregressive
@@ -135,6 +135,16 @@ class History:
         if "forecasts" in fields:
             path = reader.sources.paths(fields["forecasts"])[0]
             forecasts = read_forecasts(path, ReadOptions(date_order=options.date_order))
+            spelt = {name.casefold(): name for name in columns}
+            known = {
+                k: k if k in columns else spelt.get(k.casefold(), k) for k in forecasts.columns
+            }
+            if strangers := [name for name in known.values() if name not in columns]:
+                cause = f"{path.name} has {', '.join(strangers[:6])}, which the price data lack"
+                raise fields["forecasts"].error(cause, suggest(strangers[0], columns))
+            forecasts = forecasts.rename(columns=known)
+            if forecasts.columns.has_duplicates:
+                raise fields["forecasts"].error(f"{path.name} names an asset twice", "Keep one.")
             axis.align(
                 fields["forecasts"], list(forecasts.columns), path.name, partial=True, extra=True
             )
@@ -148,6 +158,10 @@ class History:
     @property
     def returns(self) -> pd.DataFrame:
         return self.everything[list(self.assets)]
+
+    @property
+    def per_year(self) -> float:
+        return periods_per_year(self.everything.index) if len(self.everything) > 1 else 1.0
 
     def forecast(self, date: Any = None) -> Array:
         """The latest forecasts made on or before a date, with NaN where there is none."""
@@ -173,8 +187,10 @@ class History:
 
     def warnings(self) -> list[str]:
         """The files' warnings, without those that concern only unused columns."""
+        rows = min(int(self.returns.count().min()), self.estimation.window or 10**9)
+        few = f"With {rows} returns for {len(self.assets)} assets, the model is mostly noise."
         unused = [str(name) for name in self.table.frame.columns if name not in self.assets]
-        return [
+        return [few] * (rows < min(max(len(self.assets), 12), 36)) + [
             text
             for text in self.table.warnings
             if not text.startswith(tuple(f"{name}{end}" for name in unused for end in ": "))

@@ -140,7 +140,13 @@ class HistoricalMarket:
                 [self.returns(k)[chosen[k]].sum() / max(chosen[k].sum(), 1) for k in steps]
             )
         elif name in self._history.everything.columns:
-            returns = self._history.everything[name].reindex(self.dates[1:]).fillna(0.0).to_numpy()
+            column = self._history.everything[name].reindex(self.dates[1:])
+            if (gaps := column.isna()).rolling(self._patience + 1).min().any():
+                raise self._node.fields()["benchmark"].error(
+                    f"'{name}' has no return on {gaps.sum()} dates, from {gaps.idxmax():%Y-%m-%d}",
+                    "Move `backtest.start` or `backtest.end`, or choose another.",
+                )
+            returns = column.fillna(0.0).to_numpy()
         else:
             known = map(str, self._history.everything.columns)
             raise self._node.fields()["benchmark"].error(

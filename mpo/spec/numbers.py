@@ -9,20 +9,26 @@ from collections.abc import Callable
 from mpo.spec.node import Node
 
 _NUMBER = re.compile(
-    r"\$?(?P<number>[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(?P<unit>%|bps?)?"
+    r"\$?(?P<number>[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(?P<unit>%|bps?|k|m|bn)?"
     r"\s*(?:(?P<relation>of|x|\*|/)\s*capital)?",
     re.IGNORECASE | re.ASCII,
 )
 _SQUARED = re.compile(r"\((.*)\)\s*\^\s*2")
-_UNITS = {"": 1, "%": 100, "bp": 10_000, "bps": 10_000}
+_UNITS = {"": 0, "%": -2, "bp": -4, "bps": -4, "k": 3, "m": 6, "bn": 9}  # powers of ten
 LARGEST = 1e60
 
 
 def number(node: Node, capital: Callable[[Node], float], infinite: bool = False) -> float:
     text = node.value.strip().replace("−", "-") if isinstance(node.value, str) else ""
     squared = _SQUARED.fullmatch(text)
-    if match := _NUMBER.fullmatch(squared[1].strip() if squared else text):
-        value = float(match["number"].replace("_", "")) / _UNITS[(match["unit"] or "").lower()]
+    match = _NUMBER.fullmatch(squared[1].strip() if squared else text)
+    # Without a dollar sign, 12m could as well be months.
+    if match and (match[0].startswith("$") or _UNITS[(match["unit"] or "").lower()] <= 0):
+        value, power = (
+            float(match["number"].replace("_", "")),
+            _UNITS[(match["unit"] or "").lower()],
+        )
+        value = value * 10**power if power > 0 else value / 10**-power
         if match["relation"]:
             value = value / capital(node) if match["relation"] == "/" else value * capital(node)
         if abs(value) > (LARGEST**0.5 if squared else LARGEST):
@@ -37,6 +43,6 @@ def number(node: Node, capital: Callable[[Node], float], infinite: bool = False)
     if bare in ("inf", "infinity", "nan"):
         kind = "NaN" if bare == "nan" else "infinite"
         raise node.error(f"the value is {kind}", "Give a finite number.")
-    remedy = "Write it like 0.001, 1e-3, 0.1% or 10 bp"
+    remedy = "Write it like 12, 1e-3, 0.1%, 10 bp or $5M"
     remedy += ", with a decimal point and no commas." if "," in text else "."
     raise node.error(f"a number is needed, and this is {node.description}", remedy)

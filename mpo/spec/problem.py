@@ -193,7 +193,9 @@ class Blueprint:
             "initial": self.holdings("initial", reader),
             "initial_covariance": spread
             and reader.array(spread, Shape(("asset", "asset"), semidefinite=True)),
-            "terminal": None if end and end.value == "hold" else self.holdings("terminal", reader),
+            "terminal": None
+            if end and str(end.value).lower() == "hold"
+            else self.holdings("terminal", reader),
         }
 
     def build(self, returns: ReturnModel | None, reader: Reader | None = None) -> Problem:
@@ -227,6 +229,13 @@ class Blueprint:
             problem.terms  # noqa: B018 - the objective checks the problem as it makes them
         except ParameterError as error:
             raise sections.get("objective", self.root).error(error.cause, error.remedy) from None
+        if problem.infinite and (timed := problem.timed()):
+            raise sections["horizon"].error(
+                f"'{timed[0]}' reads step.period, so no last period can stand for all later ones",
+                "Use a finite horizon.",
+            )
+        if problem.infinite and "terminal" in sections:
+            raise sections["terminal"].error("an infinite horizon has no end", "Remove it.")
         if problem.infinite and problem.varies_until > problem.horizon:
             problem = replace(problem, horizon=problem.varies_until)
         return problem

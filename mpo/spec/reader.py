@@ -126,9 +126,13 @@ class Reader:
             words = [part for part in parts if isinstance(part, str)]
             problem = error.errors()[0]["msg"].replace("Input should", "It should")
             remedy = "Write it as YYYY-MM-DD." if datetime.date in parts else f"{problem}."
+            if words and (int in parts or float in parts):
+                remedy = f"{problem}, or one of: {', '.join(words)}."
+            elif words:
+                remedy = suggest(str(value), words)
             raise node.error(
                 f"{node.description} is not allowed",
-                suggest(str(value), words) if words else remedy,
+                remedy,
             ) from None
 
     def build(self, kind: type[Built], node: Node, given: Mapping[str, Any] | None = None) -> Built:

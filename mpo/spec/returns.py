@@ -85,6 +85,7 @@ def read_returns(node: Node, reader: Reader) -> Returns:
         return Returns(given, history, mixture)
     if name in risky:
         raise riskless.error(f"'{name}' is already a risky asset", "Give it another `name`.")
+    axis.riskless = name
     axis.names = names if names is not None and name in names else (*risky, name)
     return Returns(given, history, mixture, (axis.names.index(name), rate))
 
@@ -93,6 +94,10 @@ def simulated_section(believed: Node, simulated: Node) -> Node:
     """`simulation.returns` changes the keys that it names. A new model's own keys stand alone."""
     own, base = simulated.fields(), believed.fields()
     model = own["model"].text if "model" in own else None
+    if model is None and not own.keys() & base.keys() and _implied_model(own) != "moments":
+        model = _implied_model(own)
+    elif model is None and {"mean", "covariance"} <= own.keys() - base.keys():
+        model = "moments"
     same = model is None or ("model" in base and model == base["model"].text)
     wraps = model == Mixture.key and set(own) <= {"model", *keys(Mixture)}
     fitted = model in FITTED or (model == Autoregressive.key and "mean" not in own)

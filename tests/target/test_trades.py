@@ -17,7 +17,10 @@ CASES = {
     "no shorting": ({}, {"long_only": True}, lambda u, z: (0, [z >= 0])),
     "both": (SPREAD, {"long_only": True}, lambda u, z: (FEE @ cp.abs(u), [z >= 0])),
     "leverage": (
-        {"commission": {"buy": 0.002, "sell": 0.001}, "short_fee": {"rate": 0.003}},
+        {
+            "commission": {"buy": [0.002] * 4, "sell": [0.001] * 4},
+            "short_fee": {"rate": [0.003] * 4},
+        },
         {"leverage": {"max": 1.4}, "turnover": {"max": 1.2}},
         lambda u, z: (
             cp.sum(0.002 * cp.pos(u) + 0.001 * cp.neg(u) + 0.003 * cp.neg(z)),
@@ -25,7 +28,7 @@ CASES = {
         ),
     ),
     "impact": (
-        SPREAD | {"impact": {"coefficient": 0.01}},
+        SPREAD | {"impact": {"coefficient": [0.01] * 4}},
         {"short_ratio": {"max": 0.3}},
         lambda u, z: (
             FEE @ cp.abs(u) + 0.01 * cp.sum_squares(u),
@@ -35,7 +38,7 @@ CASES = {
     "rows": (
         SPREAD,
         {
-            "weight": {"max": 0.6},
+            "weight": {"max": [0.6] * 4},
             "position": {"min": -0.1},
             "neutral": {"loadings": [[1, -1, 0, 0]]},
             "trade_size": {"buy": 0.7},

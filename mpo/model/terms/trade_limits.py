@@ -13,7 +13,7 @@ from mpo.model.parameters import Amount, Schedule, Shape, require_one
 from mpo.model.term import Limit, Step
 from mpo.model.terms.ranges import Range, range_constraints, range_excess
 
-Size = Annotated[Schedule, Shape(("asset",), minimum=0, missing=np.inf)]
+Size = Annotated[Schedule, Shape(("asset",), minimum=0, missing=np.inf, riskless=np.inf)]
 
 
 class _TradeRange(Limit):

@@ -61,7 +61,7 @@ class Impact(Cost):
     at_end = True
     coefficient: Rate
     power: float = 2.0
-    volume: Rate | None = None
+    volume: Annotated[Schedule, Shape(("asset",), minimum=0)] | None = None
 
     def __post_init__(self) -> None:
         if self.power not in (1.5, 2.0):
@@ -98,7 +98,7 @@ class OrderBook(Cost):
     key = "order_book"
     at_end = True
     sizes: Annotated[Schedule, Shape(("level", "asset"), minimum=0, broadcast=True)]
-    rates: Annotated[Schedule, Shape(("level", "asset"), minimum=0, broadcast=True)]
+    rates: Annotated[Schedule, Shape(("level", "asset"), minimum=0, broadcast=True, riskless=0.0)]
 
     def __post_init__(self) -> None:
         if any((np.diff(item, axis=0) < 0).any() for item in self.sizes.items + self.rates.items):

@@ -46,7 +46,7 @@ class Paths(NamedTuple):
 
 
 class Work(NamedTuple):
-    assets: Array  # (7, n), with the rows named below
+    assets: Array  # (5, n), with the rows named below
     rows: Array  # (5, K), likewise
     factor: Array  # (n, n): Cholesky's, of H on the free assets
     normals: Array  # (K, n): each row's slopes in the free assets
@@ -58,11 +58,11 @@ class Work(NamedTuple):
 
     @staticmethod
     def sized(n: int, k: int) -> Work:
-        numbers = [np.empty(shape) for shape in ((7, n), (5, k), (n, n), (k, n), (k, n), (k, k))]
+        numbers = [np.empty(shape) for shape in ((5, n), (5, k), (n, n), (k, n), (k, n), (k, k))]
         return Work(*numbers, *(np.empty(size, np.int64) for size in (n, k, k)))
 
 
-GRADIENT, LEFT, RIGHT, FREE, STEP, UP, DOWN = range(7)
+GRADIENT, LEFT, RIGHT, FREE, STEP = range(5)
 RESIDUAL, MULTIPLIER, LEAST, MOST, CHANGE = range(5)
 
 
