@@ -37,8 +37,10 @@ def wealth(policy):
 
 objective = cvx.ReturnsForecast() - given["aversion"] * cvx.FullCovariance() - trading_cost()
 limits = [cvx.LongOnly(), cvx.LeverageLimit(1)]
-began = time.perf_counter()
-wealth(cvx.MultiPeriodOptimization(objective, limits, planning_horizon=given["horizon"]))
-seconds = time.perf_counter() - began
+times = []
+for _ in range(3):
+    began = time.perf_counter()
+    wealth(cvx.MultiPeriodOptimization(objective, limits, planning_horizon=given["horizon"]))
+    times.append(time.perf_counter() - began)
 replayed = wealth(cvx.FixedTrades(trades.assign(cash=-trades.sum(axis=1))))
-print(json.dumps({"seconds": seconds, "wealth": replayed.tolist()}))
+print(json.dumps({"seconds": min(times), "wealth": replayed.tolist()}))

@@ -1,11 +1,11 @@
 """Large problems, and how time and memory grow. Each case runs in a process of its own."""
 
-import resource
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
 
@@ -57,13 +57,17 @@ def _adp(paths: int, horizon: int) -> float:
 def _child(work: Callable[..., float], given: tuple, named: dict) -> tuple[float, float]:
     _bound(factor_config(5, 2, 2))  # loads the kernels
     seconds = work(*given, **named)
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    # getrusage would count the parent's peak too.
+    return seconds, int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1e6
 
 
 def _apart(work: Callable[..., float], *given, **named) -> tuple[float, float]:
-    """Seconds, and the process's peak memory in GB."""
+    """Seconds, and the process's peak memory in GB. A short case is the best of three."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(_child, work, given, named).result()
+        found = [pool.submit(_child, work, given, named).result()]
+        while len(found) < 3 and found[0][0] < 5:
+            found.append(pool.submit(_child, work, given, named).result())
+    return min(found)[0], found[0][1]
 
 
 def _growth(what: str, usual: tuple[float, float], tenfold: tuple[float, float]) -> Row:

@@ -29,7 +29,7 @@ def rows() -> Iterator[Row]:
     yield within("`mpo reproduce boyd2014`", _seconds(["reproduce", "boyd2014"]), 60)
     for policy, paths, target in (("adp", 512, 0.9), ("mpc", 5000, 1.7)):
         command = ["simulate", config, "--policy", policy, "--paths", paths, "--jobs"]
-        one, two = (_seconds([*command, jobs], repeats=3 if paths < 1000 else 1) for jobs in (1, 2))
+        one, two = (_seconds([*command, jobs], repeats=2) for jobs in (1, 2))
         what, peer = f"Two workers, {paths:,} {policy.upper()} paths", f"one worker {duration(one)}"
         yield Row(what, duration(two), peer, f"{one / two:.2f}×", f"{target}×", one / two >= target)
     commands = [

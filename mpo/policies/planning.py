@@ -106,20 +106,21 @@ class PlanningPolicy(Policy):
         )
         controller = self._controller(stop)[0]
         assert controller.batch is not None
+        paths = WIDTH * (8 if len(controller.stages) == 1 else 1)
         if controller.descent is None:
             tuning = controller.batch.first_tuning()
             for batch in batches:  # only the one that is tuned is worth factoring twice
                 batch.apply(tuning if batch is controller.batch else Tuning(single=tuning.single))
-        returns = [problem.returns.draw(random, np.arange(periods[-1] + 1)) for _ in range(WIDTH)]
-        holdings, trials = np.array([problem.draw_initial(random) for _ in range(WIDTH)]), []
-        self.start(WIDTH)
+        returns = [problem.returns.draw(random, np.arange(periods[-1] + 1)) for _ in range(paths)]
+        holdings, trials = np.array([problem.draw_initial(random) for _ in range(paths)]), []
+        self.start(paths)
         for period, shock in enumerate(np.swapaxes(returns, 0, 1)):
             if period in periods:
                 if controller.descends(holdings):
                     return
                 for each in self._controllers.values():
                     each.descent = None
-                iterates = self._warm_iterates(controller, WIDTH)
+                iterates = self._warm_iterates(controller, paths)
                 assert iterates is not None
                 trials.append(
                     controller.batch.trial(self._controller(period)[1], holdings, iterates)

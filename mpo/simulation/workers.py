@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import hashlib
 import pickle
 from collections.abc import Callable, Iterator, Sequence
@@ -35,6 +36,8 @@ class _Parcel:
 
 def _work(parcel: _Parcel, tasks: Sequence[tuple[Any, ...]]) -> list[tuple[Any, Any]]:
     import threading
+
+    gc.set_threshold(200_000)  # as in the command itself
 
     # A Dask worker may run several tasks at once in threads, and a policy holds state.
     key = str(threading.get_ident())

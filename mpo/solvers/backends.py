@@ -40,7 +40,7 @@ def _entries(matrix: Matrix) -> int:
 def choose(stages: Sequence[Stage]) -> Backend:
     """Riccati works on dense blocks. LDL' wins where those would be mostly zeros."""
     m, n = stages[0].cost.vx.shape
-    if n + m < 100:
+    if n + m < 150:
         return "riccati"
     entries = 0
     for stage in set(stages):

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mpo.model.matrix import Array
+from mpo.solvers.kernels.lanes import WIDTH
 from mpo.solvers.plan import SplitPlan
 from mpo.solvers.scales import Scales
 from mpo.solvers.splitting import Iterates, Outcome, Splitting, Tolerance
@@ -110,10 +111,10 @@ class Batch:
         def effort(tuning: Tuning) -> float:
             self.apply(tuning)
             found = [self._run(trial, self.tolerance, ITERATIONS).iterations for trial in trials]
-            return float(np.mean(found) + np.mean(np.max(found, axis=1)))
+            return float(np.mean(found) + np.reshape(found, (-1, WIDTH)).max(axis=1).mean())
 
         factors, single = search(self.tuning.factors, error), self.tuning.single
-        near = itertools.product((1.0, 0.6), (1.4, 1.6, 1.75))
+        near = itertools.product((1.0, 0.6, 1.6), (1.4, 1.6, 1.75))
         tuned = min((Tuning(scale * factors, alpha, single) for scale, alpha in near), key=effort)
         if tuned.single and effort(tuned) > ITERATIONS / 2:  # rounding may be what holds it up
             tuned = min(tuned, replace(tuned, single=False), key=effort)

@@ -21,6 +21,7 @@ from mpo.solvers.splitting import Iterates, Outcome, Splitting, Tolerance
 from mpo.solvers.step_size import Rows, solve_adaptively
 
 Status = Literal["solved", "heuristic", "iteration_limit", "unbounded", "numerical_error"]
+CONTRAST = 1.5  # milder than for one solve, as later ones will meet other limits
 PATIENCE = 200  # iterations with the kept step sizes, before they are adapted again
 
 
@@ -214,7 +215,7 @@ class OSC:
             not outcome.converged[0] and done == PATIENCE < left and not self.rho
         ):
             outcome = solve_adaptively(
-                splitting, self._steps, start, iterates, tolerance, left - done, *options
+                splitting, self._steps, start, iterates, tolerance, left - done, *options, CONTRAST
             )
             done += int(outcome.iterations[0])
         if self._failure is not None:

@@ -74,6 +74,7 @@ def solve_adaptively(
     iterations: int,
     alpha: float = RELAXATION,
     callback: int = 0,
+    contrast: float = CONTRAST,
 ) -> Outcome:
     """Solve one path in rounds that grow longer, and adjust the step sizes between them.
 
@@ -101,7 +102,7 @@ def solve_adaptively(
         floor = 1e-4 * (primal + dual) + 1e-300
         level += np.log((dual + floor) / (primal + floor)) / 4
         level = np.clip(level, -np.log(WIDEST), np.log(WIDEST))
-        tilt = np.where(rows.stuck(iterates.y[0]), CONTRAST, 1 / CONTRAST)
+        tilt = np.where(rows.stuck(iterates.y[0]), contrast, 1 / contrast)
         splitting.retune(rows.guess * np.exp(level[rows.group]) * tilt, iterates)
         length = int(1.5 * length)
 
