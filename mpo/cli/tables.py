@@ -14,8 +14,8 @@ from rich.table import Table
 from rich.text import Text
 
 from mpo.cli.output import printable, warn
-from mpo.data.export import write_csv
-from mpo.data.prices import PriceTable
+from mpo.data.prices.table import PriceTable
+from mpo.data.tables.export import write_csv
 from mpo.errors import InputError
 from mpo.experiment.trading import TradeList
 from mpo.report import text

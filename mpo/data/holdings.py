@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from mpo.data.grid import read_grid
-from mpo.data.headings import role
-from mpo.data.numbers import Mark, decimal_mark, has_unit, is_missing, to_number
 from mpo.data.positions import SHAPE, Position, Unit, read_positions
+from mpo.data.tables.grid import read_grid
+from mpo.data.tables.headings import role
+from mpo.data.tables.numbers import Mark, decimal_mark, has_unit, is_missing, to_number
 from mpo.errors import InputError, suggest
 
 _CASH = re.compile(

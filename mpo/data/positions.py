@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from mpo.data.grid import Grid, extent
-from mpo.data.headings import clean_name, fold, is_units, role
-from mpo.data.numbers import is_number
+from mpo.data.tables.grid import Grid, extent
+from mpo.data.tables.headings import clean_name, fold, is_units, role
+from mpo.data.tables.numbers import is_number
 from mpo.errors import InputError
 
 Unit = Literal["dollars", "shares"]

@@ -6,8 +6,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from mpo.data import prices
-from mpo.data.options import ReadOptions
+from mpo.data.prices import table as prices
+from mpo.data.prices.options import ReadOptions
 from mpo.errors import InputError
 from mpo.spec.node import Node
 from mpo.spec.reader import Reader

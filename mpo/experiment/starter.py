@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mpo.data.estimate import period_returns, periods_per_year
+from mpo.data.estimation.estimate import period_returns, periods_per_year
 from mpo.experiment.examples import LEFT_OUT
 from mpo.experiment.prices import read_prices
 from mpo.spec.sources import SAMPLE

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from mpo import ceilings
-from mpo.data.text import read_text
+from mpo.data.tables.text import read_text
 from mpo.errors import InputError
 from mpo.spec.node import Node
 
@@ -131,7 +131,7 @@ def from_python(value: Any, folder: Path, key: str = "", depth: int = 0) -> Node
     if depth > ceilings.YAML_DEPTH:
         raise node.error(f"values nest more than {ceilings.YAML_DEPTH} deep", "Flatten them.")
     if hasattr(value, "columns") and key.endswith(("prices", "forecasts")):
-        from mpo.data.prices import from_frame
+        from mpo.data.prices.table import from_frame
 
         path = folder / f"{key}.parquet"
         frame = from_frame(value, "returns" if (value < 0).any(axis=None) else "prices").frame

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from annotated_types import Ge
 
-from mpo.data.estimate import Estimation, fit, period_returns, periods_per_year, select
-from mpo.data.forecasts import read_forecasts
-from mpo.data.options import ReadOptions
-from mpo.data.prices import PriceTable, read_prices
+from mpo.data.estimation.estimate import Estimation, fit, period_returns, periods_per_year, select
+from mpo.data.prices.forecasts import read_forecasts
+from mpo.data.prices.options import ReadOptions
+from mpo.data.prices.table import PriceTable, read_prices
 from mpo.errors import InputError, suggest
 from mpo.model.matrix import Array
 from mpo.model.parameters import Configurable, ParameterError, constant

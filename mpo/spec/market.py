@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mpo.data.estimate import periods_per_year
+from mpo.data.estimation.estimate import periods_per_year
 from mpo.errors import suggest
 from mpo.model.matrix import Array
 from mpo.model.problem import Problem

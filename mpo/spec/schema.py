@@ -6,8 +6,8 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from mpo.data.estimate import Estimation
-from mpo.data.options import ReadOptions
+from mpo.data.estimation.estimate import Estimation
+from mpo.data.prices.options import ReadOptions
 from mpo.model.dynamics import LinearSystem
 from mpo.model.objectives.base import Objective
 from mpo.model.returns.base import ReturnModel

@@ -7,8 +7,8 @@ import importlib.util
 from pathlib import Path
 from typing import Any
 
-from mpo.data.labelled import Labelled, read_labelled
-from mpo.data.text import read_bytes
+from mpo.data.tables.labelled import Labelled, read_labelled
+from mpo.data.tables.text import read_bytes
 from mpo.spec.node import Node
 
 SAMPLE = "sample:stocks"

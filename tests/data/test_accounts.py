@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import mpo
-from mpo.data.labelled import read_labelled
+from mpo.data.tables.labelled import read_labelled
 
 
 @pytest.fixture

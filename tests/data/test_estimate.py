@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mpo.data.estimate import Estimation, fit, select
+from mpo.data.estimation.estimate import Estimation, fit, select
 from mpo.errors import InputError
 
 RANDOM = np.random.default_rng(0)

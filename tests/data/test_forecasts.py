@@ -1,7 +1,7 @@
 import pytest
 
-from mpo.data.forecasts import read_forecasts
-from mpo.data.options import ReadOptions
+from mpo.data.prices.forecasts import read_forecasts
+from mpo.data.prices.options import ReadOptions
 from mpo.errors import InputError
 
 

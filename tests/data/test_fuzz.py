@@ -7,11 +7,11 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from mpo.data.estimate import Estimation, fit, period_returns, select
-from mpo.data.forecasts import read_forecasts
+from mpo.data.estimation.estimate import Estimation, fit, period_returns, select
 from mpo.data.holdings import read_holdings
-from mpo.data.labelled import read_labelled
-from mpo.data.prices import read_prices
+from mpo.data.prices.forecasts import read_forecasts
+from mpo.data.prices.table import read_prices
+from mpo.data.tables.labelled import read_labelled
 from mpo.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -6,8 +6,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from mpo.data.labelled import read_labelled
-from mpo.data.numbers import to_number
+from mpo.data.tables.labelled import read_labelled
+from mpo.data.tables.numbers import to_number
 from mpo.errors import InputError
 
 
@@ -87,7 +87,8 @@ def test_numbers(cell, mark, value):
 
 def test_a_csv_loads_no_heavy_library(write):
     code = (
-        "import sys; from mpo.data.labelled import read_labelled; read_labelled(sys.argv[1]); "
+        "import sys; from mpo.data.tables.labelled import read_labelled; "
+        "read_labelled(sys.argv[1]); "
         "sys.exit(bool({'pandas', 'scipy', 'pyarrow', 'openpyxl'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code, write("asset,a\nX,1\n")]).returncode == 0

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mpo.data.estimate import period_returns, periods_per_year
-from mpo.data.prices import from_frame
+from mpo.data.estimation.estimate import period_returns, periods_per_year
+from mpo.data.prices.table import from_frame
 from mpo.errors import InputError
 
 

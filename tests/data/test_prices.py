@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mpo.data.export import write_csv
-from mpo.data.prices import ReadOptions, from_frame, read_prices
+from mpo.data.prices.table import ReadOptions, from_frame, read_prices
+from mpo.data.tables.export import write_csv
 from mpo.errors import InputError
 
 DATES = pd.DatetimeIndex(["2020-01-13", "2020-01-14"], name="date").as_unit("ns")

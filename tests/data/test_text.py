@@ -1,6 +1,6 @@
 import pytest
 
-from mpo.data.text import read_text
+from mpo.data.tables.text import read_text
 from mpo.errors import InputError
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mpo
-from mpo.data.estimate import Estimation
+from mpo.data.estimation.estimate import Estimation
 from mpo.experiment.examples import example
 from mpo.spec.config import Config
 from mpo.spec.history import FitAutoregressive

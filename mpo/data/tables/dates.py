@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mpo.data.grid import option
-from mpo.data.stamps import Stamp, full_year
+from mpo.data.tables.grid import option
+from mpo.data.tables.stamps import Stamp, full_year
 from mpo.errors import InputError
 
 _ORDERS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}

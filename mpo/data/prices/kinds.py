@@ -6,10 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from mpo.data.dated import Dated
-from mpo.data.grid import option
-from mpo.data.headings import role
-from mpo.data.periods import periods_per_year
+from mpo.data.prices.dated import Dated
+from mpo.data.prices.periods import periods_per_year
+from mpo.data.tables.grid import option
+from mpo.data.tables.headings import role
 from mpo.errors import InputError
 
 Kind = Literal["prices", "returns", "percent"]

@@ -11,12 +11,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from mpo.data.checks import positive_prices, suspicions
-from mpo.data.dated import Dated, Reading, read_dated, require_asset_count
-from mpo.data.grid import option
-from mpo.data.kinds import Kind, detect_kind
-from mpo.data.options import DETECT, ReadOptions
-from mpo.data.periods import own_frequency
+from mpo.data.prices.checks import positive_prices, suspicions
+from mpo.data.prices.dated import Dated, Reading, read_dated, require_asset_count
+from mpo.data.prices.kinds import Kind, detect_kind
+from mpo.data.prices.options import DETECT, ReadOptions
+from mpo.data.prices.periods import own_frequency
+from mpo.data.tables.grid import option
 from mpo.errors import InputError
 
 __all__ = ["PriceTable", "ReadOptions", "Reading", "from_frame", "read_prices"]

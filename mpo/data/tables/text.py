@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mpo.ceilings import DATA_BYTES
-from mpo.data.codepages import likeliest_code_page
+from mpo.data.tables.codepages import likeliest_code_page
 from mpo.errors import InputError, suggest
 
 # The UTF-32 marks come first, since the little-endian one starts with UTF-16's.

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mpo.data.dated import read_dated
-from mpo.data.options import DETECT, ReadOptions
+from mpo.data.prices.dated import read_dated
+from mpo.data.prices.options import DETECT, ReadOptions
 from mpo.errors import InputError
 
 _ROLES = ("forecast", "return", "value")

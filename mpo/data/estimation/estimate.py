@@ -9,9 +9,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from mpo.data import moments
-from mpo.data.periods import Frequency, periods_per_year, resample
-from mpo.data.prices import PriceTable
+from mpo.data.estimation import moments
+from mpo.data.prices.periods import Frequency, periods_per_year, resample
+from mpo.data.prices.table import PriceTable
 from mpo.errors import InputError
 
 __all__ = ["Estimation", "Fit", "Frequency", "fit", "period_returns", "periods_per_year", "select"]

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from mpo.ceilings import require_memory
-from mpo.data.binary import parquet_rows, workbook_sheets
-from mpo.data.text import decode, read_bytes
+from mpo.data.tables.binary import parquet_rows, workbook_sheets
+from mpo.data.tables.text import decode, read_bytes
 from mpo.errors import InputError, suggest
 
 # In order of preference: a file that has semicolons throughout may have decimal commas too.

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from mpo.ceilings import DATA_BYTES, require_memory
-from mpo.data.numbers import Stored, percent_text
+from mpo.data.tables.numbers import Stored, percent_text
 from mpo.errors import InputError
 
 _BYTES_PER_CELL = 150

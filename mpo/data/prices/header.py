@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from mpo.data.blocks import Block
-from mpo.data.grid import extent
-from mpo.data.headings import clean_name, is_units, role
+from mpo.data.prices.blocks import Block
+from mpo.data.tables.grid import extent
+from mpo.data.tables.headings import clean_name, is_units, role
 from mpo.errors import InputError
 
 _VALUE_ROLES = ("adjusted", "close", "price", "return", "value")

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from mpo.ceilings import ASSETS, require_memory
-from mpo.data.blocks import find_block, has_dates
-from mpo.data.dates import read_dates
-from mpo.data.grid import option, read_grid
-from mpo.data.header import Column, read_columns
-from mpo.data.headings import clean_name
-from mpo.data.layouts import Layout, find_layout
-from mpo.data.numbers import Mark, decimal_mark, has_unit, is_missing, is_number, to_numbers
-from mpo.data.options import ReadOptions
+from mpo.data.prices.blocks import find_block, has_dates
+from mpo.data.prices.header import Column, read_columns
+from mpo.data.prices.layouts import Layout, find_layout
+from mpo.data.prices.options import ReadOptions
+from mpo.data.tables.dates import read_dates
+from mpo.data.tables.grid import option, read_grid
+from mpo.data.tables.headings import clean_name
+from mpo.data.tables.numbers import Mark, decimal_mark, has_unit, is_missing, is_number, to_numbers
 from mpo.errors import InputError
 
 _MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0, -99999.0)

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mpo.data.grid import Grid, extent, read_grid
-from mpo.data.headings import clean_name, is_units, role
-from mpo.data.numbers import decimal_mark, is_number, to_numbers
+from mpo.data.tables.grid import Grid, extent, read_grid
+from mpo.data.tables.headings import clean_name, is_units, role
+from mpo.data.tables.numbers import decimal_mark, is_number, to_numbers
 from mpo.errors import InputError
 
 _SHAPE = "Write a header row, then a row for each name, such as `asset,rate` and `AAPL,0.001`."

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from itertools import pairwise
 
-from mpo.data.headings import role
+from mpo.data.tables.headings import role
 
 _SIGNS = "€£¥\xa0–—‘’“”„…•·°©®™§«»±×"
 _LATIN = (

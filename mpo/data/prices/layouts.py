@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-from mpo.data.grid import option
-from mpo.data.header import Column, are_fields
-from mpo.data.headings import clean_name, fold, role
-from mpo.data.numbers import Mark, is_missing, is_number, to_numbers
-from mpo.data.stamps import written_stamp
+from mpo.data.prices.header import Column, are_fields
+from mpo.data.tables.grid import option
+from mpo.data.tables.headings import clean_name, fold, role
+from mpo.data.tables.numbers import Mark, is_missing, is_number, to_numbers
+from mpo.data.tables.stamps import written_stamp
 from mpo.errors import InputError, suggest
 
 _VENDOR_WORDS = re.compile(

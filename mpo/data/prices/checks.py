@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from mpo.data.periods import periods_per_year
+from mpo.data.prices.periods import periods_per_year
 
 _STALE_VALUES = 5
 # A jump is a move by this factor, or a move of at least a quarter that is many typical ones.

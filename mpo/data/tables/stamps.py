@@ -7,7 +7,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from mpo.data.headings import fold
+from mpo.data.tables.headings import fold
 
 _MONTH_NAMES = (
     "january januar janvier enero janeiro gennaio januari styczeń stycznia ocak январь января jän",

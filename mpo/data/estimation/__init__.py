@@ -1,0 +1,1 @@
+"""The mean and covariance of returns, estimated from their history."""

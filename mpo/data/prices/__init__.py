@@ -1,0 +1,1 @@
+"""Tables by date and asset: prices, returns and forecasts, and their calendars."""

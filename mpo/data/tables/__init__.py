@@ -1,0 +1,1 @@
+"""Any table file as cells, and cells as numbers, dates and headings."""
