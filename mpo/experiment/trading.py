@@ -12,8 +12,8 @@ import pandas as pd
 
 from mpo.bounds import diagnosis
 from mpo.bounds.base import Bounds
-from mpo.data.holdings import is_cash, read_holdings
-from mpo.errors import InfeasibleError, InputError, SolverError, suggest
+from mpo.errors import InfeasibleError, InputError, SolverError
+from mpo.experiment.holdings import current_holdings
 from mpo.experiment.session import Place, load, working_on
 from mpo.model.matrix import Array
 from mpo.model.problem import Problem
@@ -25,7 +25,6 @@ from mpo.solvers.kernels.jit import clock
 from mpo.spec.config import Config, Overrides, Source
 
 MISMATCH = 0.1  # the share of `capital` by which an account may differ from it without a warning
-STALE_DAYS = 10  # longer than a market's holidays
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,30 +49,6 @@ class TradeList:
         }
 
 
-def _last_prices(config: Config) -> tuple[dict[str, float], dict[str, str]]:
-    """Each asset's last price, and its date."""
-    history = config.blueprint.returns and config.blueprint.returns.history
-    if not history or history.table.kind != "prices":
-        return {}, {}
-    frame = history.table.frame[list(history.assets)].dropna(axis=1, how="all")
-    dates = {str(name): f"{column.last_valid_index():%Y-%m-%d}" for name, column in frame.items()}
-    return frame.ffill().iloc[-1].to_dict(), dates
-
-
-def _stale(dates: Mapping[str, str]) -> list[str]:
-    """A warning of assets whose prices stop well before the others'."""
-    latest = max(dates.values(), default="")
-    old = [
-        f"{name} ({date})"
-        for name, date in dates.items()
-        if (pd.Timestamp(latest) - pd.Timestamp(date)).days > STALE_DAYS
-    ]
-    if not old:
-        return []
-    listed = ", ".join(old[:10]) + (", ..." if old[10:] else "")
-    return [f"The prices run to {latest}, but stop earlier for {listed}. Update the files."]
-
-
 def _funding(config: Config, held: float, cash: float | None, needed: float) -> list[str]:
     """Warnings that the plan is for an account of another size. `cash` is beside the holdings."""
     found, capital, worth = [], config.blueprint.reader.capital, held + (cash or 0.0)
@@ -89,57 +64,6 @@ def _funding(config: Config, held: float, cash: float | None, needed: float) -> 
             f"The trades and their cost need ${needed - cash:,.0f} more cash than the account has."
         )
     return found
-
-
-def _holdings(
-    config: Config, given: Any, unit: Any, decimal: Any
-) -> tuple[Array, float | None, dict[str, float], list[str]]:
-    """Dollars in each asset, cash beside them, the prices that are known, and notes."""
-    assets, (prices, dates) = config.problem.assets, _last_prices(config)
-    file, cash, notes, own = None, None, [], {}
-    if isinstance(given, Mapping | pd.Series):
-        amounts, in_shares = (
-            {str(name): float(value) for name, value in given.items()},
-            unit == "shares",
-        )
-    else:
-        file = Path(given)
-        read = read_holdings(file, unit=unit, decimal=decimal, assets=assets)
-        amounts, in_shares = read.dollars or read.shares or {}, read.dollars is None
-        cash, notes, own = read.cash, list(read.notes), read.prices
-    section = config.blueprint.returns
-    riskless = assets[section.riskless[0]] if section and section.riskless else None
-    if riskless and is_cash(riskless):
-        own = {riskless: 1.0, **own}
-    prices |= own
-    for name, amount in amounts.items():
-        if name not in assets or not np.isfinite(amount):
-            cause = (
-                f"'{name}' is not an asset of the config"
-                if name not in assets
-                else f"the holding of {name} is not a number"
-            )
-            raise InputError(
-                cause,
-                file=file,
-                key="holdings",
-                remedy=suggest(name, assets) if name not in assets else "Give one.",
-            )
-        if in_shares and name not in prices:
-            raise InputError(
-                f"{name} is in shares, and its price is not known",
-                file=file,
-                remedy="Add a price column, or give dollars.",
-            )
-    if in_shares and (used := sorted({dates[name] for name in amounts if name not in own})):
-        when = f"{used[0]} to {used[-1]}" if used[1:] else used[0]
-        notes.append(f"Shares are valued at the price data's last prices, of {when}.")
-    dollars = {
-        name: amount * (prices[name] if in_shares else 1.0) for name, amount in amounts.items()
-    }
-    if riskless and (cash is not None or riskless in dollars):
-        dollars[riskless], cash = dollars.get(riskless, 0.0) + (cash or 0.0), 0.0
-    return np.array([dollars.get(name, 0.0) for name in assets]), cash, prices, notes
 
 
 def _table(
@@ -196,10 +120,10 @@ def trade(
                 key="--period",
                 remedy=f"Give 0 to {problem.horizon}.",
             )
-        notes: list[str] = []
-        held, cash, (prices, dates) = problem.initial, None, _last_prices(loaded)
-        if holdings is not None:
-            held, cash, prices, notes = _holdings(loaded, holdings, unit, decimal)
+        current = current_holdings(loaded, holdings, unit=unit, decimal=decimal)
+        held = current.dollars
+        cash = current.cash
+        notes = list(current.notes)
         entry = loaded.policies([policy] if policy else (), problem.objective.policies)[0]
         began = clock()
         trader, at = _trader(entry.build(loaded.blueprint.reader), problem, period, held)
@@ -227,7 +151,7 @@ def trade(
         if problem.is_last(at):
             notes.append(f"Period {period} ends the horizon, so `terminal` decides its trades.")
         return TradeList(
-            _table(trader, at, held, step.trades[0], prices),
+            _table(trader, at, held, step.trades[0], current.prices),
             entry.name,
             period,
             costs,
@@ -237,6 +161,6 @@ def trade(
             loaded.notes
             + notes
             + ([str(label)] if (label := trader.details().get("heuristic")) else []),
-            loaded.warnings + _stale(dates) + funding,
+            loaded.warnings + current.warnings + funding,
             [path for node in loaded.sources.copies()[1] for path in loaded.sources.paths(node)],
         )

@@ -16,6 +16,7 @@ from mpo.errors import InputError, MpoError
 from mpo.model.problem import Problem
 from mpo.model.returns.base import ReturnModel
 from mpo.spec import document, problem
+from mpo.spec.holdings import read_holdings_settings
 from mpo.spec.node import Node
 from mpo.spec.plugins import identity, run_plugin
 from mpo.spec.policies import PolicyEntry, read_policies
@@ -26,7 +27,16 @@ from mpo.spec.sources import Sources
 from mpo.spec.units import rate_warnings, unit_warnings
 
 VERSION = 1
-KEYS = ("version", *problem.KEYS, "policies", "simulation", "bound", "backtest", "plugins")
+KEYS = (
+    "version",
+    *problem.KEYS,
+    "policies",
+    "simulation",
+    "bound",
+    "backtest",
+    "holdings",
+    "plugins",
+)
 TRUNCATION = 1e-3  # the discount that is left when a simulation of an infinite horizon stops
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -82,6 +92,7 @@ class Config:
         self.blueprint = problem.Blueprint.read(
             root, self.sections, self.sources, self.bound, self.backtest.capital
         )
+        self.holdings = read_holdings_settings(self.sections.get("holdings"))
         self.precision = self._read_precision()
         self._simulated = self._read_simulated()
         self.blueprint.terms(self.blueprint.reader)

@@ -96,6 +96,10 @@ def json_schema() -> Schema:
             simulation=_mapping(Simulation, returns=returns, precision=_NUMBER),
             bound=_mapping(BoundSettings),
             backtest=_mapping(Backtest),
+            holdings=_mapping(
+                names={"type": "object", "additionalProperties": {"type": ["string", "number"]}},
+                ignore={"type": ["string", "number", "array"]},
+            ),
             plugins=_FILES,
         ),
     }
