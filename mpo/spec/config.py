@@ -7,7 +7,7 @@ import json
 import math
 import os
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -16,6 +16,7 @@ from mpo.errors import InputError, MpoError
 from mpo.model.problem import Problem
 from mpo.model.returns.base import ReturnModel
 from mpo.spec import document, problem
+from mpo.spec.blanks import refuse_blanks, restore_blanks, without_blanks
 from mpo.spec.holdings import read_holdings_settings
 from mpo.spec.node import Node
 from mpo.spec.plugins import identity, run_plugin
@@ -44,8 +45,32 @@ Overrides = Sequence[str] | Mapping[str, Any]
 Section = TypeVar("Section")
 
 
+def _changes(given: Overrides, scratch: Path) -> Iterator[tuple[str, Node]]:
+    """The dotted keys and the values of some overrides. A null value removes its key."""
+    if isinstance(given, Mapping):
+        for key, value in given.items():
+            yield key, document.from_python(value, scratch, key)
+        return
+    for text in given:
+        key, value = document.setting(text)
+        if not text.partition("=")[2].strip():
+            raise value.error(
+                "the key has no value", f"Give it one, or write {key}=null to remove it."
+            )
+        refuse_blanks(value, key, allow_null=True)
+        yield key, value
+
+
 class Config:
-    def __init__(self, source: Source, *overrides: Overrides) -> None:
+    """A config file or mapping, read and checked, with overrides applied in their order.
+
+    `saved` says that the file is a run folder's copy. `bounded` says that a bound will be
+    computed, so that a problem too large for one is refused before its matrices are read.
+    """
+
+    def __init__(
+        self, source: Source, *overrides: Overrides, saved: bool = False, bounded: bool = False
+    ) -> None:
         self._scratch = (
             tempfile.TemporaryDirectory(prefix="mpo-")
             if self._has_tables(source, overrides)
@@ -53,33 +78,38 @@ class Config:
         )
         scratch = Path(self._scratch.name if self._scratch else "")
         if isinstance(source, Mapping):
-            self.name, folder, root = "python", Path(), document.from_python(source, scratch)
+            self.name = "python"
+            self.sources = Sources(Path())
+            root = document.from_python(source, scratch)
         else:
-            path = Path(source)
-            self.name, folder, root = path.stem, path.parent, document.load(path)
+            self.name = Path(source).stem
+            self.sources = Sources(Path(source).parent)
+            root = document.load(Path(source))
         if not isinstance(root.value, dict):
             raise root.error(
                 f"a config is a mapping, and this is {root.description}",
                 "Start one with `mpo init`.",
             )
+        if saved:
+            restore_blanks(root)
+        elif not isinstance(source, Mapping):
+            refuse_blanks(root)
+        self.as_written = root
+        self.overridden: list[str] = []
         for given in overrides:
-            named = (
-                [(key, document.from_python(value, scratch, key)) for key, value in given.items()]
-                if isinstance(given, Mapping)
-                else map(document.setting, given)
-            )
-            for key, value in named:
+            for key, value in _changes(given, scratch):
                 root = document.with_value(root, key, value)
+                self.overridden.append(key)
         root.line = None
-        self.root, self.sources = root, Sources(folder)
-        if "version" in root.fields() and (version := root.fields()["version"]).value != str(
-            VERSION
-        ):
+        self.root = without_blanks(root)
+        version = self.root.fields().get("version")
+        if version is not None and version.value != str(VERSION):
             raise version.error(
                 f"this mpo reads configs of version {VERSION}, and this is {version.description}",
                 "Upgrade mpo.",
             )
-        self.sections = {name: node for name, node in root.fields(KEYS).items() if not node.is_null}
+        root.fields(KEYS)  # a misspelt key is refused even where it is being removed
+        self.sections = self.root.fields()
         for path in (
             self.sources.paths(self.sections["plugins"]) if "plugins" in self.sections else ()
         ):
@@ -90,7 +120,7 @@ class Config:
             self._settings(Backtest, "backtest"),
         )
         self.blueprint = problem.Blueprint.read(
-            root, self.sections, self.sources, self.bound, self.backtest.capital
+            self.root, self.sections, self.sources, self.bound, self.backtest.capital, bounded
         )
         self.holdings = read_holdings_settings(self.sections.get("holdings"))
         self.precision = self._read_precision()
@@ -134,7 +164,7 @@ class Config:
             if "simulation" in self.sections
             else None
         )
-        if node is None or node.is_null:
+        if node is None:
             return None
         if "returns" not in self.sections:
             raise node.error("a linear system has no returns", "Remove it.")

@@ -13,11 +13,13 @@ import mpo.model.objectives
 import mpo.model.returns
 import mpo.model.terms  # noqa: F401
 from mpo import ceilings
+from mpo.errors import InputError
 from mpo.model.dynamics import Dynamics, LinearSystem, Portfolio
 from mpo.model.matrix import Array
 from mpo.model.objectives.base import Objective
 from mpo.model.parameters import ParameterError, Shape
 from mpo.model.problem import Problem
+from mpo.model.returns.autoregressive import Autoregressive
 from mpo.model.returns.base import ReturnModel
 from mpo.model.returns.normal import Noise
 from mpo.model.term import Cost, Limit, Term
@@ -44,6 +46,7 @@ KEYS = (
     "constraints",
 )
 PER_ASSET = Shape(("asset",), missing=0.0)
+_BOUND_MATRICES = 7  # of assets by assets, that the Bellman bound keeps for each period
 _RESERVED = ("cash_in", "closing_value", "tail")
 
 
@@ -67,6 +70,35 @@ def _discount(node: Node | None, reader: Reader) -> float:
     return value if name == "factor" else 1 / (1 + value)
 
 
+def _require_room_for_bound(
+    sections: Mapping[str, Node], reader: Reader, settings: BoundSettings
+) -> None:
+    """Refuse a portfolio whose Bellman bound cannot fit, as soon as its assets are counted.
+
+    That bound is the one for the default objective, with returns that are independent over time.
+    """
+    objective = sections.get("objective")
+    if objective is not None and isinstance(objective.value, dict):
+        objective = objective.value.get("type")
+    if objective is not None and objective.value != "revenue":
+        return
+    model = sections["returns"].fields().get("model")
+    if model is not None and model.value == Autoregressive.key:
+        return
+    assets = reader.axes["asset"]
+    if not assets.known:
+        return
+    periods = reader.horizon or settings.chain
+    try:
+        ceilings.require_memory(
+            8.0 * _BOUND_MATRICES * (periods + 1) * len(assets) ** 2,
+            f"the bound for {len(assets):,} assets",
+            "Use fewer assets or periods. `mpo trade --policy mpc` needs no bound.",
+        )
+    except InputError as error:
+        raise sections.get("assets", sections["returns"]).error(error.cause, error.remedy) from None
+
+
 @dataclass(frozen=True, eq=False)
 class Blueprint:
     """A config's problem, but for the return model. A back-test builds from it at every date."""
@@ -85,6 +117,7 @@ class Blueprint:
         sources: Sources,
         settings: BoundSettings,
         capital: float | None,
+        bounded: bool = False,
     ) -> Blueprint:
         if "horizon" not in sections:
             raise root.error(
@@ -114,9 +147,12 @@ class Blueprint:
 
         if "returns" in sections:
             reader.axes = dict.fromkeys(("asset", "input"), axis("asset", sections.get("assets")))
-            return Blueprint(
-                root, sections, reader, settings, read_returns(sections["returns"], reader), None
-            )
+            if bounded:
+                _require_room_for_bound(sections, reader, settings)
+            returns = read_returns(sections["returns"], reader)
+            if bounded:  # the returns may be what names the assets
+                _require_room_for_bound(sections, reader, settings)
+            return Blueprint(root, sections, reader, settings, returns, None)
         for name in ("assets", "terminal", "dividends"):
             if name in sections:
                 raise sections[name].error(f"a linear system has no '{name}'", "Remove it.")
@@ -140,7 +176,7 @@ class Blueprint:
             for name, node in (
                 self.sections[section].fields().items() if section in self.sections else ()
             ):
-                if node.flag is False or node.is_null:
+                if node.flag is False:
                     continue
                 if name in terms or name in _RESERVED:
                     raise node.error(f"the name '{name}' is taken", "Choose another.")

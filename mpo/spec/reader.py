@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import dataclasses
 import datetime
+import math
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from mpo import ceilings
 from mpo.errors import InputError, suggest
 from mpo.model.matrix import Array
 from mpo.model.parameters import ByPeriod, ParameterError, Schedule, Shape
@@ -22,6 +24,7 @@ from mpo.spec.numbers import number
 from mpo.spec.sources import Sources
 
 Built = TypeVar("Built")
+_WORKING_COPIES = 6  # of a matrix, while it is checked and factored
 
 
 def _parts(hint: Any) -> Iterator[Any]:
@@ -62,6 +65,18 @@ def adapter(hint: Any) -> Any:
     return TypeAdapter(hint)
 
 
+def require_room(node: Node, sizes: Sequence[int]) -> None:
+    """Refuse a dense array that would not fit in memory, before any of it is made."""
+    try:
+        ceilings.require_memory(
+            8.0 * _WORKING_COPIES * math.prod(sizes),
+            f"a matrix of {' by '.join(f'{size:,}' for size in sizes)}",
+            "Use fewer assets, or a factor model of the returns.",
+        )
+    except InputError as error:
+        raise node.error(error.cause, error.remedy) from None
+
+
 @dataclass(eq=False)
 class Reader:
     sources: Sources
@@ -84,11 +99,13 @@ class Reader:
     def number(self, node: Node) -> float:
         return number(node, self._capital)
 
-    def _arrays(self, shape: Shape, own: dict[str, Axis]) -> ArrayReader:
+    def _arrays(self, node: Node, shape: Shape, own: dict[str, Axis]) -> ArrayReader:
         axes = [
             self.axes[name] if name in self.axes else own.setdefault(name, Axis(name))
             for name in shape.axes
         ]
+        if len(axes) > 1 and all(axis.known for axis in axes):
+            require_room(node, [len(axis) for axis in axes])
         return ArrayReader(shape, axes, self.sources, self._capital)
 
     def _kept(self, values: Array, shape: Shape) -> Array:
@@ -98,13 +115,13 @@ class Reader:
         return values
 
     def array(self, node: Node, shape: Shape) -> Array:
-        return self._kept(self._arrays(shape, {}).array(node), shape)
+        return self._kept(self._arrays(node, shape, {}).array(node), shape)
 
     def schedule(
         self, node: Node, shape: Shape, at_end: bool = False, own: dict[str, Axis] | None = None
     ) -> Schedule:
         periods = None if self.horizon is None else self.horizon + at_end
-        schedule = self._arrays(shape, {} if own is None else own).schedule(node, periods)
+        schedule = self._arrays(node, shape, {} if own is None else own).schedule(node, periods)
         return ByPeriod(tuple(self._kept(item, shape) for item in schedule.items))
 
     def scalar(self, node: Node, hint: Any) -> Any:

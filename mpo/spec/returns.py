@@ -11,7 +11,7 @@ from mpo.model.returns.base import ReturnModel
 from mpo.model.returns.mixture import Mixture
 from mpo.model.returns.riskless import WithRiskless
 from mpo.spec.node import Node
-from mpo.spec.reader import Reader, keys
+from mpo.spec.reader import Reader, keys, require_room
 
 if TYPE_CHECKING:
     from mpo.spec.history import History
@@ -54,7 +54,7 @@ def read_returns(node: Node, reader: Reader) -> Returns:
     fields, axis = node.fields(), reader.axes["asset"]
     riskless = fields.pop("riskless", None)
     name, rate, names = None, None, axis.names
-    if riskless is not None:
+    if riskless is not None and not riskless.is_null:
         parts = riskless.fields(["name", "rate"])
         name = parts["name"].text if "name" in parts else "cash"
         rate = reader.schedule(parts.get("rate", riskless.child("rate", "0")), Shape())
@@ -77,6 +77,8 @@ def read_returns(node: Node, reader: Reader) -> Returns:
         from mpo.spec.history import History
 
         history = History.read(rest, reader)
+        if history.estimation.covariance != "factor":
+            require_room(node, [len(history.assets)] * 2)
     else:
         registry = ReturnModel.registry | dict.fromkeys(FITTED)
         given = reader.build(*reader.choose(rest, implied, registry, "return model", by="model"))

@@ -3,6 +3,7 @@
 import pytest
 
 import mpo
+from mpo.spec.config import Config
 from tests.conftest import SMALL
 
 BOMB = "a0: &a0 [x, x, x, x, x, x, x, x]\n" + "".join(
@@ -91,3 +92,20 @@ def test_an_unsuitable_policy_or_bound_is_refused_with_those_that_suit(cli):
     assert "Choose from: riccati" in cli(
         "bound", "small.yaml", "--method", "frictionless", status=2
     )
+
+
+@pytest.mark.parametrize(
+    ("gigabytes", "bounded", "cause"),
+    [("0.3", False, "a matrix of 6,000 by 6,000"), ("4", True, "the bound for 6,000 assets")],
+)
+def test_too_large_a_problem_is_refused_before_its_matrices_are_made(
+    monkeypatch, gigabytes, bounded, cause
+):
+    monkeypatch.setenv("MPO_MEMORY_GB", gigabytes)
+    config = {
+        "horizon": 4,
+        "assets": [f"A{number}" for number in range(6000)],
+        "returns": {"mean": 0.01, "covariance": {"diagonal": 0.002}},
+    }
+    with pytest.raises(mpo.InputError, match=cause):
+        Config(config, bounded=bounded)
