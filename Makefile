@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PEER := .venv-peer/bin
 
-.PHONY: run test lint wheel-check bench clean
+.PHONY: run test lint wheel-check versions bench clean
 
 run: .venv/installed
 	$(BIN)/mpo run configs/stocks.yaml
@@ -20,6 +20,10 @@ lint: .venv/installed-dev
 
 wheel-check: .venv/installed-dev
 	PYTHON=$(BIN)/python bash .ci/check-wheel
+
+# PYTHON must be the oldest Python that mpo supports. NEWEST_PYTHON defaults to the newest on PATH.
+versions: .venv/installed-dev
+	UV=$(BIN)/uv PYTHON="$(PYTHON)" NEWEST_PYTHON="$(NEWEST_PYTHON)" bash .ci/check-versions
 
 bench: .venv/installed-dev .venv-peer/installed
 	MPO_PEER_PYTHON=$(PEER)/python $(BIN)/python -m benchmarks $(ONLY)

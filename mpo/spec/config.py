@@ -106,7 +106,7 @@ class Config:
         if version is not None and version.value != str(VERSION):
             raise version.error(
                 f"this mpo reads configs of version {VERSION}, and this is {version.description}",
-                "Upgrade mpo.",
+                "Upgrade mpo: run `pip install .` in a newer copy of its source.",
             )
         root.fields(KEYS)  # a misspelt key is refused even where it is being removed
         self.sections = self.root.fields()

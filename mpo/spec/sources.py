@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import glob
-import importlib.util
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +15,9 @@ SAMPLE = "sample:stocks"
 
 def sample_prices() -> Path:
     """The monthly stock prices that matplotlib ships."""
-    package = importlib.util.find_spec("matplotlib")
-    assert package is not None and package.origin is not None
-    return Path(package.origin).parent / "mpl-data" / "sample_data" / "Stocks.csv"
+    import matplotlib  # here, as only a config that uses the sample should wait for it
+
+    return Path(matplotlib.get_data_path()) / "sample_data" / "Stocks.csv"
 
 
 def expand(pattern: str, folder: Path) -> list[Path]:

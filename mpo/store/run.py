@@ -59,7 +59,11 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         )
     if manifest["format"] > FORMAT:
         cause = f"the run has format {manifest['format']}, which is newer than this mpo's {FORMAT}"
-        raise InputError(cause, file=folder, remedy="Upgrade mpo.")
+        raise InputError(
+            cause,
+            file=folder,
+            remedy="Upgrade mpo: run `pip install .` in a newer copy of its source.",
+        )
     if manifest.get("checksum") != seal(manifest) or not all(
         isinstance(manifest.get(name), dict) for name in _SECTIONS
     ):

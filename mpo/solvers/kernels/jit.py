@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import platformdirs
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -32,8 +33,8 @@ def _cache_folder(path: Path) -> str | None:
     source = b"".join(each.read_bytes() for each in sorted(_sources(path)))
     name = hashlib.sha256(source).hexdigest()[:16]
     own = os.environ.get("MPO_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
-    user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
-    for folder in ([Path(own) / name] if own else []) + [user / "mpo" / name]:
+    user = platformdirs.user_cache_path("mpo", appauthor=False)
+    for folder in ([Path(own) / name] if own else []) + [user / name]:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
