@@ -5,7 +5,16 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 import mpo
-from mpo.cli import runs, tools
+from mpo.cli import (
+    backtesting,
+    certifying,
+    configs,
+    prices,
+    reporting,
+    reproducing,
+    sweeping,
+    trading,
+)
 
 app = Typer(
     help="Multi-period portfolio optimisation that proves how far from optimal each policy is.",
@@ -32,15 +41,18 @@ def _root(
     pass
 
 
-for command in (runs.run, runs.bound, runs.simulate, runs.report, runs.backtest):
-    app.command()(command)
-for tool in (
-    tools.trade,
-    tools.sweep,
-    tools.data,
-    tools.init,
-    tools.check,
-    tools.reproduce,
-    tools.schema,
+for command in (
+    certifying.run,
+    certifying.bound,
+    certifying.simulate,
+    reporting.report,
+    backtesting.backtest,
+    trading.trade,
+    sweeping.sweep,
+    prices.data,
+    configs.init,
+    configs.check,
+    reproducing.reproduce,
+    configs.schema,
 ):
-    app.command()(tool)
+    app.command()(command)

@@ -5,7 +5,11 @@ from __future__ import annotations
 import json
 import math
 import sys
-from typing import Any, NoReturn
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+if TYPE_CHECKING:
+    from mpo.experiment.results import Result
 
 
 def _finite(value: Any) -> Any:
@@ -31,6 +35,20 @@ def warn(warnings: list[str]) -> None:
     sys.stdout.flush()
     for warning in warnings:
         print(f"Warning: {printable(warning)}", file=sys.stderr)
+
+
+def print_runs(
+    results: list[Result], document: dict[str, Any] | None, page: Path | None = None
+) -> None:
+    """Print runs for people, or else `document` for scripts."""
+    if document is not None:
+        warn(document.get("warnings", []))
+        print_json(document | ({"report": str(page)} if page else {}))
+        return
+    from mpo.report.terminal import show
+
+    show([result.run for result in results])
+    print(printable(f"Report: {page}" if page else f"Run: {results[0].folder}"))
 
 
 def fail(message: str, status: int) -> NoReturn:
