@@ -18,6 +18,9 @@ from mpo.solvers.kernels.jit import clock
 from mpo.spec.config import Overrides, Source
 from mpo.spec.market import HistoricalMarket
 
+NEGLIGIBLE = 1e-6  # of the capital: a holding that is only a solver's rounding
+SHOWN = 10
+
 
 def _summary(market: HistoricalMarket, result: Walk) -> dict[str, Any]:
     table = result.table
@@ -45,7 +48,51 @@ def _summary(market: HistoricalMarket, result: Walk) -> dict[str, Any]:
         "unconverged": result.tally["unconverged"],
         "projected": result.tally["projected"],
         "ruined": bool(result.ruined),
+        "suspensions": _held_suspensions(market, result),
     }
+
+
+def _held_suspensions(market: HistoricalMarket, result: Walk) -> list[dict[str, Any]]:
+    """The suspensions and delistings that caught a holding, with its value at the last price."""
+    caught = []
+    dates = result.table["date"]
+    for suspension in market.suspensions():
+        row = int(np.searchsorted(dates, suspension.start))
+        if row == len(dates):
+            continue
+        value = float(result.holdings[row, market.assets.index(suspension.asset)])
+        if abs(value) > NEGLIGIBLE * market.capital:
+            resumed = suspension.resumed
+            caught.append(
+                {
+                    "asset": suspension.asset,
+                    "start": f"{suspension.start:%Y-%m-%d}",
+                    "resumed": None if resumed is None else f"{resumed:%Y-%m-%d}",
+                    "value": value,
+                }
+            )
+    return caught
+
+
+def _suspension_warnings(market: HistoricalMarket) -> list[str]:
+    found = []
+    for suspension in market.suspensions():
+        if suspension.start <= market.dates[0] and not market.holds_initially(suspension.asset):
+            continue
+        opening = f"{suspension.asset} has no price from {suspension.start:%Y-%m-%d}"
+        if suspension.resumed is None:
+            found.append(
+                f"{opening} on, and may be delisted. The back-test cannot sell it, and values any "
+                "holding at its last price. If holders got another amount, add that as a price."
+            )
+        else:
+            found.append(
+                f"{opening} until {suspension.resumed:%Y-%m-%d}. The back-test keeps any holding "
+                "until then, and earns the whole change in price."
+            )
+    if len(found) > SHOWN:
+        return [*found[:SHOWN], f"There are {len(found) - SHOWN:,} more such gaps in the prices."]
+    return found
 
 
 def _record(work: Session, market: HistoricalMarket, name: str, fingerprint: str) -> None:
@@ -97,7 +144,10 @@ def backtest(
                 "name": label,
                 **performance(wealth, market.cash_rate, market.per_year),
             }
-        manifest.setdefault("warnings", loaded.data_warnings)
+        warnings = _suspension_warnings(market) + market.warnings()
+        if manifest["bounds"] or manifest["policies"]:
+            warnings += manifest.get("warnings", [])
+        manifest["warnings"] = list(dict.fromkeys(warnings))
         for name, fingerprint in fingerprints.items():
             if name not in manifest["backtests"]:
                 _record(work, market, name, fingerprint)

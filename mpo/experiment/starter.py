@@ -8,7 +8,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mpo.data.estimation.estimate import period_returns, periods_per_year
+from mpo.data.estimation.estimate import period_returns
+from mpo.data.prices.periods import FREQUENCIES, own_frequency
 from mpo.experiment.examples import LEFT_OUT
 from mpo.experiment.prices import read_prices
 from mpo.spec.sources import SAMPLE
@@ -51,9 +52,8 @@ backtest: {{cash_rate: 0{history}}}     # interest for one {period}
 
 def starter_config(patterns: Sequence[str], folder: Path, reading: Mapping[str, Any]) -> str:
     table = read_prices(patterns, **reading)
-    per_year = periods_per_year(table.frame.index)
-    steps: dict[Any, int] = {"yearly": 1, "quarterly": 4, "monthly": 12, "weekly": 52, "daily": 200}
-    possible = [name for name, count in steps.items() if count <= 1.2 * per_year] or ["yearly"]
+    # Monthly is tried first, and then finer frequencies.
+    possible = FREQUENCIES[FREQUENCIES.index(own_frequency(table.frame)) :][::-1]
     for frequency in possible[min(2, len(possible) - 1) :]:
         returns = period_returns(table, frequency)
         if returns.count().max() >= ENOUGH:

@@ -16,6 +16,8 @@ from mpo.model.problem import Problem
 from mpo.model.term import Cost, Step
 from mpo.policies.base import Policy
 
+_LEAST_FREE_SHARE = 1e-9
+
 
 class Market(Protocol):
     """History as it unfolds. Nothing that it says of a date depends on a later one."""
@@ -26,8 +28,11 @@ class Market(Protocol):
     capital: float
     cash_rate: float
 
-    def listed(self, k: int) -> tuple[Array, Array]:
-        """Which assets can be traded at date k, and which have left and must be sold."""
+    def listed(self, k: int) -> Array:
+        """Which assets to plan for at date k: those with a history, and at most on holiday."""
+
+    def priced(self, k: int) -> Array:
+        """Which assets have a price at date k. The others cannot be traded, and are held."""
 
     def plan(
         self, k: int, chosen: Array, holdings: Array, wealth: float, policy: str
@@ -38,7 +43,7 @@ class Market(Protocol):
         """The costs that are paid in cash, over all the assets."""
 
     def returns(self, k: int) -> Array:
-        """The net returns from date k to the next; 0 where there is no price."""
+        """The net change in each asset's last known price, from date k to the next."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,15 +68,18 @@ def walk(market: Market, name: str, advance: Callable[[int], None] = lambda date
         deposit = 0.0
         over = k == len(market.dates) - 1 or wealth <= 0
         if not over:
-            tradable, left = market.listed(k)
-            trades[left] = -holdings[left]
-            if tradable.any():
+            listed = market.listed(k)
+            priced = market.priced(k)
+            # Money that is tied up in other assets is not the plan's to invest.
+            free = wealth - max(float(holdings[~listed].sum()), 0.0)
+            if (listed & priced).any() and free > _LEAST_FREE_SHARE * wealth:
                 try:
-                    problem, options = market.plan(k, tradable, holdings[tradable], wealth, name)
+                    problem, options = market.plan(k, listed, holdings[listed], free, name)
                     policy = options.bind(Bounds(problem), policy)
-                    trades[tradable], deposit = _decide(policy, tally)
+                    trades[listed], deposit = _decide(policy, tally)
                 except MpoError as error:
                     raise _dated(error, name, date) from None
+                trades = _filled(trades, priced)
             returns = policy.problem.returns if policy else None
             step = Step(0, holdings[None], trades[None], (holdings + trades)[None], returns)  # type: ignore[arg-type]
             paid = sum(float(cost.value(step)[0]) for cost in market.costs(k, wealth))
@@ -108,6 +116,16 @@ def walk(market: Market, name: str, advance: Callable[[int], None] = lambda date
         wealth <= 0,
         str(policy.details().get("heuristic", "")) or None if policy else None,
     )
+
+
+def _filled(orders: Array, priced: Array) -> Array:
+    """The orders that can be filled. Purchases that an unfilled sale was to pay for are cut."""
+    trades = np.where(priced, orders, 0.0)
+    shortfall = -float(orders[~priced].sum())
+    purchases = np.maximum(trades, 0.0)
+    if shortfall > 0 and purchases.any():
+        trades -= purchases * min(1.0, shortfall / purchases.sum())
+    return trades
 
 
 def _decide(policy: Policy, tally: Counter[str]) -> tuple[Array, float]:

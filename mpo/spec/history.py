@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from annotated_types import Ge
 
-from mpo.data.estimation.estimate import Estimation, fit, period_returns, periods_per_year, select
+from mpo.data.estimation.estimate import Estimation, fit, sample, select
+from mpo.data.prices.calendar import Calendar, align
 from mpo.data.prices.forecasts import read_forecasts
 from mpo.data.prices.options import ReadOptions
+from mpo.data.prices.periods import Frequency
 from mpo.data.prices.table import PriceTable, read_prices
 from mpo.errors import InputError, suggest
 from mpo.model.matrix import Array
@@ -104,7 +107,7 @@ class FitAutoregressive(Fitter):
 class History:
     node: Node
     table: PriceTable
-    everything: pd.DataFrame  # the net returns of every column of the files
+    calendar: Calendar
     assets: tuple[str, ...]
     estimation: Estimation
     fitter: Fitter
@@ -150,18 +153,24 @@ class History:
             )
             forecasts = forecasts.reindex(columns=list(axis.settle())).ffill()
         try:
-            returns = period_returns(table, estimation.frequency)
+            calendar = align(table.frame[list(axis.settle())], table.kind, estimation.frequency)
         except InputError as error:
             raise fields.get("frequency", node).error(error.cause, error.remedy) from None
-        return History(node, table, returns, axis.settle(), estimation, fitter, forecasts)
+        return History(node, table, calendar, axis.settle(), estimation, fitter, forecasts)
 
     @property
     def returns(self) -> pd.DataFrame:
-        return self.everything[list(self.assets)]
+        """Each asset's net returns, with NaN where it has none."""
+        return self.calendar.frame
+
+    @property
+    def frequency(self) -> Frequency:
+        """The length of one period: daily, weekly, monthly, quarterly or yearly."""
+        return self.calendar.frequency
 
     @property
     def per_year(self) -> float:
-        return periods_per_year(self.everything.index) if len(self.everything) > 1 else 1.0
+        return self.calendar.per_year
 
     def forecast(self, date: Any = None) -> Array:
         """The latest forecasts made on or before a date, with NaN where there is none."""
@@ -176,10 +185,20 @@ class History:
         except (InputError, ParameterError) as error:
             raise self.node.error(error.cause, error.remedy) from None
 
+    @cached_property
+    def _sample(self) -> tuple[pd.DataFrame, list[str]]:
+        """The returns to estimate from. If the dates hold none, `select` says which would."""
+        chosen = self.calendar.between(self.estimation.start, self.estimation.end)
+        return sample(chosen if len(chosen.dates) > 1 else self.calendar, self.estimation.window)
+
+    def backtest_warnings(self, past: Calendar, dates: pd.DatetimeIndex) -> list[str]:
+        """Warnings for a back-test that reads the periods of `past`, and trades on `dates`."""
+        return self.warnings()
+
     def model(self) -> tuple[ReturnModel, list[str]]:
         """The model of all the chosen history, and notes on the dates that it used."""
         try:
-            chosen, notes = select(self.returns, self.estimation)
+            chosen, notes = select(self._sample[0], self.estimation)
         except InputError as error:
             raise self.node.error(error.cause, error.remedy) from None
         end = self.estimation.end and pd.Timestamp(self.estimation.end)

@@ -8,16 +8,18 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mpo.data.estimation.estimate import periods_per_year
-from mpo.errors import suggest
+from mpo.data.estimation.estimate import sample
+from mpo.data.prices.calendar import align
+from mpo.data.prices.suspensions import Suspension, suspensions
+from mpo.errors import InputError, suggest
 from mpo.model.matrix import Array
 from mpo.model.problem import Problem
 from mpo.model.term import Cost
 from mpo.policies.base import Policy
 from mpo.spec.config import Config
 from mpo.spec.reader import Reader
+from mpo.spec.units import rate_warnings
 
-HOLIDAY = 6  # trading days without a price after which an asset has left
 DEFAULT_HISTORY = 24
 
 
@@ -32,21 +34,18 @@ class HistoricalMarket:
             )
         self._section, self._history, self.assets = section, section.history, self.blueprint.assets
         estimation = self._history.estimation
-        frame = self._history.returns.loc[_stamp(estimation.start) : _stamp(self.settings.end)]
-        self._net, self._known = frame.to_numpy(), frame.notna().to_numpy()
-        self._earned = np.nan_to_num(self._net)
+        self._calendar = self._history.calendar.between(estimation.start, self.settings.end)
+        dates = self._calendar.dates
         self._risky = np.array([name in self._history.assets for name in self.assets])
-        self._window = estimation.window or len(frame)
+        self._window = estimation.window or len(dates)
         self._least = self.settings.min_history or min(self._window, DEFAULT_HISTORY)
-        self._seen = np.vstack([np.zeros(frame.shape[1]), self._known.cumsum(axis=0)])
-        self._first = self._first_row(frame)
-        self.dates = frame.index[self._first :]
+        known = self._calendar.spans > 0
+        self._seen = np.vstack([np.zeros(known.shape[1]), known.cumsum(axis=0)])
+        self._first = self._first_row(dates)
+        self.dates = dates[self._first :]
         if self.settings.horizon == "shrinking" and self.blueprint.reader.horizon:
             self.dates = self.dates[: self.blueprint.reader.horizon + 1]
-        self.per_year = periods_per_year(frame.index)
-        # Only the dates up to the start decide whether the data are daily.
-        gaps = np.diff(frame.index[: self._first + 1]) / np.timedelta64(1, "D")
-        self._patience = HOLIDAY if np.median(gaps) < 4 else 0
+        self.per_year = self._calendar.per_year
         self.cash_rate = self.settings.cash_rate
         reader = self.blueprint.reader
         stake = self.settings.capital or reader.capital
@@ -57,14 +56,14 @@ class HistoricalMarket:
                 "a back-test needs money to start with", "Set `backtest.capital`."
             )
 
-    def _first_row(self, frame: pd.DataFrame) -> int:
-        start = (
-            int(frame.index.searchsorted(_stamp(self.settings.start))) if self.settings.start else 0
-        )
-        ready = [row for row in range(len(frame) - 1) if self._counts(row).max() >= self._least]
+    def _first_row(self, dates: pd.DatetimeIndex) -> int:
+        start = 0
+        if self.settings.start:
+            start = int(dates.searchsorted(pd.Timestamp(self.settings.start)))
+        ready = [row for row in range(len(dates) - 1) if self._has_history(row).any()]
         if not ready or start > ready[-1] or (self.settings.start and start < ready[0]):
             span = (
-                f"from {frame.index[ready[0]]:%Y-%m-%d} to {frame.index[ready[-1]]:%Y-%m-%d}"
+                f"from {dates[ready[0]]:%Y-%m-%d} to {dates[ready[-1]]:%Y-%m-%d}"
                 if ready
                 else "on no date"
             )
@@ -75,23 +74,32 @@ class HistoricalMarket:
             )
         return max(start, ready[0])
 
-    def _counts(self, row: int) -> Array:
-        return np.asarray(self._seen[row + 1] - self._seen[max(row + 1 - self._window, 0)])
+    def _has_history(self, row: int) -> Array:
+        """Which assets have enough returns to estimate from. A few gaps in the window may stay."""
+        in_all = self._seen[row + 1]
+        in_window = in_all - self._seen[max(row + 1 - self._window, 0)]
+        needed_in_window = max(2, min(self._least, self._window) / 2)
+        return np.asarray((in_all >= self._least) & (in_window >= needed_in_window))
 
     def _spread(self, risky: Array, riskless: float | bool) -> Array:
         values = np.full(len(self.assets), riskless, dtype=risky.dtype)
         values[self._risky] = risky
         return values
 
-    def listed(self, k: int) -> tuple[Array, Array]:
+    def listed(self, k: int) -> Array:
         row = self._first + k
-        tradable = self._known[row] & (self._counts(row) >= self._least)
-        left = ~self._known[max(row - self._patience, 0) : row + 1].any(axis=0)
-        return self._spread(tradable, True) & tradable.any(), self._spread(left, False)
+        listed = self._calendar.listed[row] & self._has_history(row)
+        return self._spread(listed, bool(listed.any()))
+
+    def priced(self, k: int) -> Array:
+        return self._spread(self._calendar.priced[self._first + k], True)
 
     def returns(self, k: int) -> Array:
-        rate = float(self._section.riskless[1][0]) if self._section.riskless else 0.0
-        return self._spread(self._earned[self._first + k + 1], rate)
+        return self._spread(self._calendar.earned[self._first + k + 1], self._riskless_rate)
+
+    @property
+    def _riskless_rate(self) -> float:
+        return float(self._section.riskless[1][0]) if self._section.riskless else 0.0
 
     def _reader(self, wealth: float, keep: Array | None = None) -> Reader:
         return replace(
@@ -104,7 +112,9 @@ class HistoricalMarket:
         self, k: int, chosen: Array, holdings: Array, wealth: float, policy: str
     ) -> tuple[Problem, Policy]:
         row, columns = self._first + k, chosen[self._risky]
-        net = self._net[max(row + 1 - self._window, 0) : row + 1, columns]
+        # Holidays join periods, so a window of returns may need more rows than its length.
+        past = self._calendar.part(slice(max(row + 1 - 3 * self._window, 0), row + 1), columns)
+        net = sample(past, self._window)[0].to_numpy()
         if self._history.estimation.missing == "common":
             net = net[~np.isnan(net).any(axis=1)]
         risky = self._history.fit(net, self._history.forecast(self.dates[k])[columns])
@@ -133,27 +143,64 @@ class HistoricalMarket:
     @cached_property
     def benchmark(self) -> tuple[str, Array]:
         """Its name, and the wealth that it gives at each date with no costs."""
-        name, steps = self.settings.benchmark, range(len(self.dates) - 1)
-        if name is None:
-            chosen = [self.listed(k)[0] & self._risky for k in steps]
-            returns = np.array(
-                [self.returns(k)[chosen[k]].sum() / max(chosen[k].sum(), 1) for k in steps]
-            )
-        elif name in self._history.everything.columns:
-            column = self._history.everything[name].reindex(self.dates[1:])
-            if (gaps := column.isna()).rolling(self._patience + 1).min().any():
-                raise self._node.fields()["benchmark"].error(
-                    f"'{name}' has no return on {gaps.sum()} dates, from {gaps.idxmax():%Y-%m-%d}",
-                    "Move `backtest.start` or `backtest.end`, or choose another.",
-                )
-            returns = column.fillna(0.0).to_numpy()
-        else:
-            known = map(str, self._history.everything.columns)
-            raise self._node.fields()["benchmark"].error(
-                f"the price data have no column '{name}'", suggest(name, known)
-            )
-        return name or "equal weights", self.capital * np.cumprod(np.append(1.0, 1 + returns))
+        name = self.settings.benchmark
+        growth = self._equal_weights() if name is None else self._index(name)
+        return name or "equal weights", self.capital * growth
 
+    def _equal_weights(self) -> Array:
+        """The growth of equal amounts in the listed assets. One that is suspended is kept."""
+        holdings = np.zeros(len(self.assets))
+        growth = [1.0]
+        for k in range(len(self.dates) - 1):
+            chosen = self.listed(k) & self._risky
+            if chosen.any():
+                holdings[chosen] = (growth[-1] - holdings[~chosen].sum()) / chosen.sum()
+            gains = holdings * self.returns(k)
+            holdings += gains
+            growth.append(growth[-1] + float(gains.sum()))
+        return np.array(growth)
 
-def _stamp(date: object) -> pd.Timestamp | None:
-    return None if date is None else pd.Timestamp(date)
+    def _index(self, name: str) -> Array:
+        """The growth of one column of the price data, on the assets' dates."""
+        table = self._history.table
+        node = self._node.fields()["benchmark"]
+        if name not in table.frame.columns:
+            known = map(str, table.frame.columns)
+            raise node.error(f"the price data have no column '{name}'", suggest(name, known))
+        calendar = self._history.calendar
+        if name not in calendar.assets:
+            frame = table.frame[[*calendar.assets, name]]
+            try:
+                calendar = align(frame, table.kind, calendar.frequency, followers=[name])
+            except InputError as error:
+                remedy = "Choose another, or a coarser `returns.frequency`."
+                raise node.error(error.cause, remedy) from None
+        column = calendar.assets.index(name)
+        # Beside this column, a week that was dated by the Sunday before may move to its Monday.
+        rows = calendar.dates.get_indexer(self.dates, method="bfill")
+        started = calendar.listed[rows[0], column] or calendar.spans[rows[1], column] > 0
+        gaps = ~calendar.listed[rows, column]
+        gaps[0] = not started
+        if gaps.any():
+            first_gap = self.dates[gaps][0]
+            raise node.error(
+                f"'{name}' has no return on {gaps.sum()} dates, from {first_gap:%Y-%m-%d}",
+                "Move `backtest.start` or `backtest.end`, or choose another.",
+            )
+        return np.cumprod(np.append(1.0, 1 + calendar.earned[rows[1:], column]))
+
+    def suspensions(self) -> list[Suspension]:
+        """The suspensions and delistings that touch the back-test's dates."""
+        found = suspensions(self._calendar.between(None, self.dates[-1]))
+        return [each for each in found if each.resumed is None or each.resumed > self.dates[0]]
+
+    def holds_initially(self, asset: str) -> bool:
+        """Whether the back-test starts with a position in this asset."""
+        return bool(self.initial[self.assets.index(asset)])
+
+    def warnings(self) -> list[str]:
+        """Doubts about the data that the back-test reads, and about its interest rates."""
+        rows = slice(max(self._first + 1 - self._window, 0), self._first + len(self.dates))
+        rates = {"backtest.cash_rate": self.cash_rate, "The riskless rate": self._riskless_rate}
+        found = self._history.backtest_warnings(self._calendar.part(rows), self.dates[:-1])
+        return found + rate_warnings(rates, self.per_year)

@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mpo.data.estimation.estimate import period_returns, periods_per_year
+from mpo.data.estimation.estimate import period_returns
+from mpo.data.prices.periods import periods_per_year
 from mpo.data.prices.table import from_frame
 from mpo.errors import InputError
 
@@ -46,7 +47,7 @@ def test_a_holiday_loses_no_return():
     prices = walk(pd.bdate_range("2020-01-01", "2020-02-28"))
     prices.loc[["2020-01-20", "2020-01-31"], "B"] = np.nan
     daily = period_returns(from_frame(prices))
-    assert daily.isna().sum().tolist() == [0, 2]
+    assert list(daily.index) == list(prices.dropna().index[1:])
     np.testing.assert_allclose((1 + daily).prod(), prices.iloc[-1] / prices.iloc[0])
     february = period_returns(from_frame(prices), "monthly")["B"].item()
     assert february == pytest.approx(prices["B"].iloc[-1] / prices.loc["2020-01-30", "B"] - 1)

@@ -64,9 +64,70 @@ def test_the_accounts_add_up(folder):
 def test_assets_enter_and_leave(folder):
     frame = prices()
     frame.loc[: DATES[19], "A"] = frame.loc[DATES[40] :, "B"] = np.nan
-    held = backtest(frame, "a", "fixed_weights")[1]["post_trade"]
+    table, positions, result = backtest(frame, "a", "fixed_weights")
+    held = positions["post_trade"]
     assert held.index[held["A"] > 0][0] == DATES[32], "after 12 returns"
-    assert held.index[held["B"] > 0][-1] == DATES[39]
+    last_value = held.loc[DATES[39], "B"]
+    assert last_value > 0 and (held.loc[DATES[40] :, "B"] == last_value).all()
+    assert table["leverage"].max() < 1.01, "the money that is tied up is not invested again"
+    warning = result.run.manifest["warnings"][0]
+    assert "B has no price from 2013-05-01 on, and may be delisted" in warning
+    assert result.run.manifest["backtests"]["fixed_weights"]["suspensions"] == [
+        {"asset": "B", "start": "2013-05-01", "resumed": None, "value": last_value}
+    ]
+
+
+def daily_prices():
+    days = pd.bdate_range("2020-01-01", periods=45, name="date")
+    returns = np.random.default_rng(0).normal(0, 0.02, (len(days), 3))
+    return pd.DataFrame(100 * np.cumprod(1 + returns, axis=0), days, list("ABC"))
+
+
+FREE = {"costs": {}, "constraints": {}, "backtest": {"min_history": 12}}
+
+
+@pytest.mark.parametrize(
+    ("make", "gap"), [(prices, 1), (prices, 4), (daily_prices, 2), (daily_prices, 15)]
+)
+def test_a_holder_earns_the_change_in_price_across_any_gap(folder, make, gap):
+    frame = make()
+    frame.iloc[20:, 0] *= 0.7
+    frame.iloc[20 : 20 + gap, 0] = np.nan
+    initial = {"A": 6e5, "B": 4e5, "C": 0}
+    table, _, result = backtest(frame, "a", "buy_and_hold", initial=initial, **FREE)
+    growth = frame.iloc[-1] / frame.loc[table.index[0]]
+    assert table["wealth"].iloc[-1] == pytest.approx(6e5 * growth["A"] + 4e5 * growth["B"])
+    warned = "A has no price" in " ".join(result.run.manifest["warnings"])
+    assert warned == (make is prices or gap > 8), "a holiday needs no warning"
+
+
+def test_a_shut_market_is_not_traded_and_nothing_is_borrowed_against_it(folder):
+    frame = daily_prices()
+    shut = frame.index[[15, 20, 21, 27, 33]]
+    frame.loc[shut, "A"] = np.nan
+    table, positions, _ = backtest(frame, "a", "fixed_weights", **FREE)
+    assert (positions["trade"].loc[shut, "A"] == 0).all()
+    assert (positions["trade"].loc[shut, "B"] != 0).any()
+    assert table["cash"].min() > -1e-3
+
+
+def test_equal_weights_lose_no_return_to_a_holiday(folder):
+    frame = daily_prices()
+    frame.iloc[[20, 30, 31], 0] = np.nan
+    table, _, _ = backtest(frame, "a", "buy_and_hold", **FREE)
+    returns = frame.ffill().pct_change().mean(axis=1)[table.index[1:]]
+    assert table["benchmark"].iloc[-1] == pytest.approx(1e6 * (1 + returns).prod())
+
+
+def test_an_index_with_its_own_holidays_loses_no_return_and_adds_no_date(folder):
+    frame = daily_prices()
+    frame.iloc[[20, 30], :2] = np.nan
+    frame.iloc[[21, 25], 2] = np.nan
+    settings = FREE | {"assets": ["A", "B"], "backtest": {"min_history": 12, "benchmark": "C"}}
+    table, _, _ = backtest(frame, "a", "buy_and_hold", **settings)
+    index = frame["C"].ffill()[table.index]
+    assert list(table.index) == list(frame["A"].dropna().index[12:])
+    assert table["benchmark"].to_numpy() == pytest.approx(1e6 * index / index.iloc[0])
 
 
 def test_a_shrinking_horizon_ends_and_deposits_are_not_returns(folder):

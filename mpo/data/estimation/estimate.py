@@ -10,14 +10,16 @@ import numpy as np
 import pandas as pd
 
 from mpo.data.estimation import moments
-from mpo.data.prices.periods import Frequency, periods_per_year, resample
+from mpo.data.prices.calendar import Calendar, align
+from mpo.data.prices.periods import Frequency
 from mpo.data.prices.table import PriceTable
 from mpo.errors import InputError
 
-__all__ = ["Estimation", "Fit", "Frequency", "fit", "period_returns", "periods_per_year", "select"]
-
 _LEAST_ROWS = 2
 _NAMES_SHOWN = 8
+# The average number of periods in a joint return: what holidays explain, and the most that is used.
+_USUAL_JOINT_PERIOD = 1.15
+_LONGEST_JOINT_PERIOD = 2.5
 
 
 @dataclass(frozen=True)
@@ -68,13 +70,33 @@ class Fit:
 
 
 def period_returns(table: PriceTable, frequency: Frequency | None = None) -> pd.DataFrame:
-    """Net simple returns, with a row for each period, dated by the period's last observation.
+    """Net simple returns, with a row for each whole period, dated by its last observation."""
+    returns, _ = align(table.frame, table.kind, frequency).joint_returns()
+    return returns
 
-    A return is NaN unless the asset is known at both ends of the period, and a first or last
-    period that the data cover only in part is left out. In daily prices a market's holiday is NaN,
-    and its next return runs from its last close. No row depends on data after its date.
+
+def sample(calendar: Calendar, window: int | None) -> tuple[pd.DataFrame, list[str]]:
+    """The last `window` returns, each row over one time for all assets, and warnings about them.
+
+    Returns are compounded over each other's holidays. Where gaps are so many that this would
+    give periods of quite another length, the returns that span one are left out instead.
     """
-    return resample(table.frame, table.kind, frequency)
+    recent = slice(-window if window else None, None)
+    returns, lengths = calendar.joint_returns()
+    returns = returns.dropna(how="all").iloc[recent]
+    length = lengths[returns.index].mean() if len(returns) else 1.0
+    if length <= _USUAL_JOINT_PERIOD:
+        return returns, []
+    remedy = "A coarser `returns.frequency` avoids that."
+    if length <= _LONGEST_JOINT_PERIOD:
+        return returns, [
+            f"The assets so seldom all have a price that a return covers {length:.1f} "
+            f"{calendar.frequency} periods on average, which overstates means and risk. {remedy}"
+        ]
+    returns = calendar.frame.where(calendar.spans == 1).dropna(how="all").iloc[recent]
+    return returns, [
+        f"The assets seldom all have a price, so returns that span a gap are left out. {remedy}"
+    ]
 
 
 def select(returns: pd.DataFrame, estimation: Estimation) -> tuple[pd.DataFrame, list[str]]:
