@@ -50,7 +50,7 @@ def _against_clarabel(name: str, problem, states) -> Row:
     """An interior-point method is always accurate, so OSC is held to 1e-6. Only Clarabel's own
     time counts, and not cvxpy's."""
     stages, (seconds, found) = problem.stages(), _ours(problem, states, 1e-6)
-    peer, times, error = ConicPlan(stages, problem.returns, measure(stages, problem.initial)), [], 0
+    peer, times, error = ConicPlan(stages, measure(stages, problem.initial)), [], 0
     for state, solution in zip(states[:2], found, strict=False):
         assert peer.solve(state) == "solved"
         times.append(peer.seconds)

@@ -7,7 +7,7 @@ import osqp
 import scipy.sparse as sparse
 
 from mpo.model.matrix import Array
-from mpo.model.stage import Kind, Stage
+from mpo.model.stage import Stage
 
 TOLERANCES = [10 ** (-k / 2) for k in range(2, 19)]
 
@@ -34,9 +34,9 @@ class Qp:
             decision = self._variables(m)
             self._add(stage, state, decision)
             if t + 1 < len(stages):
-                following, offset = _rows(stage.link.mean, state, decision)
+                following, offset = _rows(stage.transition.mean, state, decision)
                 state = following
-                if not stage.link.mean.x.is_zero or offset.any():
+                if not stage.transition.mean.x.is_zero or offset.any():
                     state = self._variables(n)
                     self._rules.append((state - following, offset, offset))
         rows, self.lower, self.upper = zip(*self._rules, strict=True)
@@ -59,13 +59,10 @@ class Qp:
             self._rules.append((rows, -offset, -offset))
         ups, downs = [], []
         for piece, index in stage.split(np.arange(stage.size)):
-            assert piece.kind is Kind.KINKED
-            (rows, offset), (plus, minus, lower, upper) = (
-                _rows(piece.rows, state, decision),
-                piece.data,
-            )
+            rows, offset = _rows(piece.rows, state, decision)
+            plus, minus, lower, upper = piece.numbers()
             bends = any((b.plus + b.minus)[np.isin(b.rows, index)].any() for b in stage.budgets)
-            if np.isfinite(piece.data[2:]).any():
+            if piece.has_limit:
                 self._rules.append((rows, lower - offset, upper - offset))
             if (lower >= 0).all() or (lower == upper).all() or not (bends or (plus + minus).any()):
                 self._gradient += rows.T @ np.where(upper <= 0, -minus, plus)

@@ -44,7 +44,7 @@ def _osqp(policy: ControlLyapunov, states: Array, tolerance: float) -> tuple[flo
     """
     problem, n = policy.problem, states.shape[2]
     buy, sell = financing(problem).rates(0, n)[:2]
-    hessian, eye = policy.rules[0].outlook.curvature.array(), np.eye(n)
+    hessian, eye = policy.rules[0].aim.curvature.array(), np.eye(n)
     bounded = np.eye(3 * n)[0 if "long_only" in problem.listed else n :]
     budget = np.concatenate([np.zeros(n), 1 + buy, sell - 1])
     rows = np.vstack([np.hstack([eye, -eye, eye]), budget, bounded])
@@ -64,7 +64,7 @@ def _osqp(policy: ControlLyapunov, states: Array, tolerance: float) -> tuple[flo
     )
     trades, began = np.empty_like(states), time.perf_counter()
     for path, t in np.ndindex(states.shape[1], len(states)):
-        linear[:n] = -policy.rules[t].outlook.pull
+        linear[:n] = -policy.rules[t].aim.pull
         lower[:n] = upper[:n] = states[t, path]
         solver.update(q=linear, l=lower, u=upper)
         trades[t, path] = solver.solve(raise_error=False).x[:n] - states[t, path]

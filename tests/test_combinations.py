@@ -39,7 +39,7 @@ def test_trades_match_cvxpy_and_meet_every_limit(seed, prepare):
 @seeds
 def test_bound_is_below_every_policy(seed):
     config, bounds = drawn(seed)
-    paths = 12 if config.problem.opaque() else 64
+    paths = 12 if config.problem.slow_terms() else 64
     for name in ("adp", "minmax"):
         result = problems.simulated(config, bounds, name, paths)
         assert result["cost"] + 4 * result["stderr"] + 1e-7 >= bounds().value

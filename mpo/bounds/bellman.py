@@ -132,14 +132,14 @@ def certify(
 def exactness(problem: Problem) -> str | None:
     """Why the bound is the optimum and ADP attains it, in the two cases where that is known."""
     stages = set(problem.stages())
-    if not any(stage.pieces or stage.opaque for stage in stages):
+    if not any(stage.pieces or stage.slow for stage in stages):
         return "every cost is quadratic and every limit an equality"
     for stage in stages:
         maps = [piece.rows.x for piece in stage.pieces] + [stage.cost.xx, stage.cost.vx]
-        maps += [stage.link.mean.x]
+        maps += [stage.transition.mean.x]
         if stage.equality is not None and not problem.is_last(stage.period):
             maps.append(stage.equality.x)
-        unknown = any(term.custom for term in stage.opaque)
+        unknown = any(term.custom for term in stage.slow)
         if unknown or any(matrix.array().any() for matrix in maps if not matrix.is_zero):
             return None
     return "there are no transaction costs"
@@ -148,8 +148,8 @@ def exactness(problem: Problem) -> str | None:
 def solver_note(problem: Problem, fast: bool) -> str:
     if fast:
         return "operator splitting"
-    if opaque := problem.opaque():
-        return f"cvxpy with Clarabel, as there is no fast form of {', '.join(opaque)}"
+    if slow := problem.slow_terms():
+        return f"cvxpy with Clarabel, as there is no fast form of {', '.join(slow)}"
     return "cvxpy with Clarabel, as operator splitting did not reach the accuracy needed"
 
 
@@ -161,7 +161,8 @@ def _moments_table(problem: Problem, certificate: Certificate) -> dict[str, Tabl
 
     def columns(view: str) -> dict[str, Array]:
         pairs = [
-            (each, getattr(stage.views, view)) for each, stage in zip(moments, stages, strict=True)
+            (each, getattr(stage.variables, view))
+            for each, stage in zip(moments, stages, strict=True)
         ]
         return {
             view: np.array([each.mean(rows) for each, rows in pairs]),

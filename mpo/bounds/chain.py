@@ -13,7 +13,7 @@ import numpy as np
 
 from mpo.bounds import tail
 from mpo.errors import SolverError
-from mpo.model.algebra import Link, Quadratic, Value
+from mpo.model.algebra import Quadratic, Transition, Value
 from mpo.model.matrix import Array
 from mpo.model.problem import Problem
 from mpo.model.stage import Stage
@@ -29,7 +29,7 @@ def plan_stages(
 ) -> list[Stage]:
     """The plan: each stage pays for the risk that it passes to the curvature ahead of it."""
     planned = [
-        stage if curvature is None else stage.plus(stage.link.risk(curvature))
+        stage if curvature is None else stage.plus(stage.transition.risk(curvature))
         for stage, curvature in zip(stages, ahead, strict=True)
     ]
     return tail.with_tail(planned, ahead[-1]) if endless and ahead[-1] is not None else planned
@@ -49,7 +49,7 @@ class Chain:
         gains, curvatures = curvature_pass(
             [stage.cost for stage in finite],
             [stage.equality for stage in finite],
-            [stage.link for stage in finite],
+            [stage.transition for stage in finite],
             last[0][1] if last else None,
         )
         gains, curvatures = gains + [g for g, _ in last], curvatures + [p for _, p in last]
@@ -65,24 +65,28 @@ class Chain:
         return plan_stages(self.stages, ahead, self.endless)
 
     def values(
-        self, costs: Sequence[Quadratic], links: Sequence[Link]
+        self, costs: Sequence[Quadratic], transitions: Sequence[Transition]
     ) -> tuple[list[Value], Array]:
-        """The value functions for these linear terms, and each stage's tilt."""
+        """The value functions for these linear terms, and each stage's flat_slope."""
         count, last = len(costs) - self.endless, []
         if self.endless:
             last = [
-                tail.stationary_value(costs[-1], self.gains[-1], self.curvatures[-1], links[-1])
+                tail.stationary_value(
+                    costs[-1], self.gains[-1], self.curvatures[-1], transitions[-1]
+                )
             ]
         ahead = last[0].value if last else None
-        backups = value_pass(costs[:count], self.gains, self.curvatures, links, ahead) + last
-        return [backup.value for backup in backups], np.array([backup.tilt for backup in backups])
+        backups = value_pass(costs[:count], self.gains, self.curvatures, transitions, ahead) + last
+        return [backup.value for backup in backups], np.array(
+            [backup.flat_slope for backup in backups]
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Dual:
     plan: Plan
     values: list[Value]
-    margin: float  # to be taken off the value, for what is left of the tilts
+    margin: float  # to be taken off the value, for what is left of the flat_slopes
 
     @property
     def warm(self) -> WarmStart | None:
@@ -106,16 +110,16 @@ def solve_dual(
 
     def certify(plan: Plan) -> Dual | None:
         costs = [stage.cost + plan.tangent(t, stage) for t, stage in enumerate(chain.stages)]
-        values, tilts = chain.values(costs, [stage.link for stage in chain.stages])
-        if tilts.max() > 1e-7 * scales.price + 1e-13:
+        values, flat_slopes = chain.values(costs, [stage.transition for stage in chain.stages])
+        if flat_slopes.max() > 1e-7 * scales.price + 1e-13:
             return None
         reach = np.abs(plan.decisions).sum(axis=1) + scales.size
-        return Dual(plan, values, float(tilts @ reach))
+        return Dual(plan, values, float(flat_slopes @ reach))
 
     accuracy = accuracy if chain.is_strict else 1e-11
     if (fast := by_splitting(planned, initial, scales, accuracy, warm)) and (dual := certify(fast)):
         return dual
-    if dual := certify(by_interior_point(planned, initial, scales, problem.returns)):
+    if dual := certify(by_interior_point(planned, initial, scales)):
         return dual
     raise SolverError(
         "the bound could not be proven: some trades have no quadratic cost or risk, and the "

@@ -27,7 +27,7 @@ def _feasible(problem: Problem, scales: Scales, through: int) -> bool:
     The limits are convex, so the mean of any feasible policy would be such a plan.
     """
     stages = [limits_only(stage) for stage in problem.stages()[: through + 1]]
-    return ConicPlan(stages, problem.returns, scales).solve(problem.initial) != "infeasible"
+    return ConicPlan(stages, scales).solve(problem.initial) != "infeasible"
 
 
 def conflict(problem: Problem, scales: Scales, offset: int = 0) -> InfeasibleError | None:
@@ -69,8 +69,8 @@ def screen(problem: Problem, scales: Scales) -> None:
     for stage in stages:
         if not any(isinstance(term, Limit) for term in stage.terms):
             continue
-        idle = -stage.views.trades.x.apply(state)
-        if not Projection(stage, problem.returns, scales).can_meet(state, idle):
+        idle = -stage.variables.trades.x.apply(state)
+        if not Projection(stage, scales).can_meet(state, idle):
             if found := conflict(problem, scales):
                 raise found
             return
@@ -87,7 +87,7 @@ def examine(problem: Problem) -> None:
     if problem.infinite:  # the last period's holdings are worth something, which the plan omits
         stages = [limits_only(stage) for stage in stages]
     if by_splitting(stages, problem.initial, scales, 1e-4, iterations=1500) is None:
-        status = ConicPlan(stages, problem.returns, scales).solve(problem.initial)
+        status = ConicPlan(stages, scales).solve(problem.initial)
         if status in ("infeasible", "unbounded"):
             raise explain(problem, scales, status)
 
@@ -95,7 +95,7 @@ def examine(problem: Problem) -> None:
 def _runaway(
     subject: str, problem: Problem, scales: Scales, stages: Sequence[Stage]
 ) -> UnboundedError | None:
-    plan = ConicPlan(stages, problem.returns, scales, reach=REACH)
+    plan = ConicPlan(stages, scales, reach=REACH)
     if plan.solve(problem.initial) not in ("solved", "inaccurate"):
         return None
     decisions = plan.trajectory()[1] / (REACH * scales.size)

@@ -9,7 +9,7 @@ import numpy as np
 
 from mpo.bounds import tail
 from mpo.bounds.chain import Chain
-from mpo.model.algebra import Affine, Link
+from mpo.model.algebra import Affine, Transition
 from mpo.model.matrix import Array
 from mpo.solvers.plan import Plan
 
@@ -30,13 +30,15 @@ class Moments:
         loading = rows.x.array() + rows.v.array() @ self.feedback
         return np.maximum(((loading @ self.covariance) * loading).sum(axis=1), 0)
 
-    def following(self, link: Link) -> Array:
+    def following(self, transition: Transition) -> Array:
         """The next state's covariance."""
-        loop = link.mean.x.array() + link.mean.v.array() @ self.feedback
-        covariance = loop @ self.covariance @ loop.T + link.noise.array()
-        if not link.scatter.is_zero:
+        loop = transition.mean.x.array() + transition.mean.v.array() @ self.feedback
+        covariance = loop @ self.covariance @ loop.T + transition.noise.array()
+        if not transition.return_covariance.is_zero:
             spread = self.feedback @ self.covariance @ self.feedback.T
-            covariance += link.scatter.array() * (spread + np.outer(self.decision, self.decision))
+            covariance += transition.return_covariance.array() * (
+                spread + np.outer(self.decision, self.decision)
+            )
         return np.asarray(covariance)
 
 
@@ -47,19 +49,19 @@ def trajectory(chain: Chain, plan: Plan, initial_covariance: Array | None) -> It
     for t, (stage, gain) in enumerate(zip(chain.stages, chain.gains, strict=True)):
         moments = Moments(plan.states[t], plan.decisions[t], covariance, gain.matrix().array())
         if chain.endless and t == len(chain.stages) - 1:
-            moments = _averaged(moments, stage.link)
+            moments = _averaged(moments, stage.transition)
         yield moments
-        covariance = moments.following(stage.link)
+        covariance = moments.following(stage.transition)
 
 
-def _averaged(first: Moments, link: Link) -> Moments:
-    discount = link.discount
-    state = tail.average_state(link)(first.state, first.decision)
+def _averaged(first: Moments, transition: Transition) -> Moments:
+    discount = transition.discount
+    state = tail.average_state(transition)(first.state, first.decision)
     gap = first.state - state
     source = (1 - discount) * (first.covariance + np.outer(gap, gap) / discount)
     moments = Moments(state, first.decision, source, first.feedback)
     for _ in range(tail.SWEEPS):
-        covariance = source + discount * moments.following(link)
+        covariance = source + discount * moments.following(transition)
         change = np.abs(covariance - moments.covariance).max()
         moments = Moments(state, first.decision, covariance, first.feedback)
         if not 1e-10 * np.abs(covariance).max() < change < 1e100:

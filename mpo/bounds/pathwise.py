@@ -50,22 +50,22 @@ class Pathwise:
         self._gains, self._warm = chain.gains, certificate.dual.warm
         self._zeros = [np.zeros_like(chain.curvatures[0])] * len(ahead)
         self._planned = certificate.dual.plan.states, certificate.dual.plan.decisions
-        self.tilt: Array | None = None  # G
+        self.penalty: Array | None = None  # G
         if tune and chain.is_strict and self._warm is not None and not exactness(problem):
             with suppress(NoPlanError, SolverError):
-                self.tilt = self._fit()
+                self.penalty = self._fit()
 
     def __call__(self, initial: Array, shocks: Array) -> float:
         """One path's value, less the part of it that the initial state alone decides."""
         try:
-            return self._solve(initial, shocks, self.tilt)[0]
+            return self._solve(initial, shocks, self.penalty)[0]
         except NoPlanError as failure:
             if failure.status != "infeasible":
                 raise
             return self.bellman  # even foresight cannot meet the limits, so any number is a bound
 
     def _solve(
-        self, initial: Array, shocks: Array, tilt: Array | None
+        self, initial: Array, shocks: Array, penalty: Array | None
     ) -> tuple[float, Plan, Array]:
         """The value, the decisions that foresight makes, and each period's surprise."""
         problem, certain = self.problem, Matrix((shocks.shape[1],) * 2)
@@ -73,18 +73,21 @@ class Pathwise:
         for t, (stage, shock, x, v) in enumerate(
             zip(self._stages, shocks, *self._planned, strict=False)
         ):
-            link, cost = problem.dynamics.link(t, shock, certain, problem.discount), stage.cost
-            surprises.append(link.mean(x, v) - stage.link.mean(x, v))
-            if tilt is not None:
-                slope = tilt @ surprises[-1]
+            transition, cost = (
+                problem.dynamics.transition(t, shock, certain, problem.discount),
+                stage.cost,
+            )
+            surprises.append(transition.mean(x, v) - stage.transition.mean(x, v))
+            if penalty is not None:
+                slope = penalty @ surprises[-1]
                 cost = replace(cost, v=cost.v + slope, constant=cost.constant - slope @ v)
-            stages.append(replace(stage, link=link, cost=cost))
-        stages.append(replace(self._stages[-1], link=self._stages[-1].link.certain()))
+            stages.append(replace(stage, transition=transition, cost=cost))
+        stages.append(replace(self._stages[-1], transition=self._stages[-1].transition.certain()))
         chain = Chain(stages, self._gains, self._zeros, endless=False)
         dual = solve_dual(problem, chain, stages, initial, self.scales, self._warm, 30 * ACCURACY)
         value = float(dual.values[0](initial)) - dual.margin
         # Without G, the Bellman bound's own tangents give exactly 0, so the better one is taken.
-        value = max(value, 0.0) if tilt is None else value
+        value = max(value, 0.0) if penalty is None else value
         return self.bellman + value, dual.plan, np.array(surprises)
 
     def _fit(self) -> Array | None:
@@ -109,18 +112,18 @@ class Pathwise:
             points = zip(self._stages[:-1], plan.states, plan.decisions, strict=False)
             return [2 * (each.cost.vv.apply(v) + each.cost.vx.apply(x)) for each, x, v in points]
 
-        tilt = np.zeros((m, n))
+        penalty = np.zeros((m, n))
         for step in TRAINING_STEPS:
-            solved = [self._solve(*path, tilt) for path in draw()]
+            solved = [self._solve(*path, penalty) for path in draw()]
             forces = np.array([slopes(plan) for _, plan, _ in solved])
             forces = (forces - forces.mean(axis=0)).reshape(-1, m)
             surprises = np.vstack([each for _, _, each in solved])
             gram = surprises.T @ surprises
             gram += (0.01 * np.trace(gram) / n or 1.0) * np.eye(n)
-            tilt = tilt + step * np.linalg.solve(gram, surprises.T @ forces).T
-        tilt, fresh = SHRINKAGE * tilt, draw() + draw()
-        gains = [self._solve(*path, tilt)[0] - self._solve(*path, None)[0] for path in fresh]
-        return tilt if np.mean(gains) > 0 else None
+            penalty = penalty + step * np.linalg.solve(gram, surprises.T @ forces).T
+        penalty, fresh = SHRINKAGE * penalty, draw() + draw()
+        gains = [self._solve(*path, penalty)[0] - self._solve(*path, None)[0] for path in fresh]
+        return penalty if np.mean(gains) > 0 else None
 
 
 class Pointwise:
@@ -140,9 +143,9 @@ class Pointwise:
 
 
 def residual(stage: Stage, value: Value, ahead: Value | None) -> Stage:
-    state = stage.views.holdings
+    state = stage.variables.holdings
     cost = state.square(Matrix.of(-value.quadratic)) + state.dot(-value.linear, -value.constant)
-    return stage.plus(cost if ahead is None else cost + stage.link.expected(ahead))
+    return stage.plus(cost if ahead is None else cost + stage.transition.expected(ahead))
 
 
 SAMPLED: dict[str, type[Pathwise | Pointwise]] = {"pathwise": Pathwise, "pointwise": Pointwise}

@@ -17,8 +17,9 @@ from mpo.model.algebra import Affine, Value
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array
 from mpo.model.parameters import ByPeriod
+from mpo.model.pieces import Ball, Kinked
 from mpo.model.problem import Problem
-from mpo.model.stage import Kind, Piece, Stage
+from mpo.model.stage import Stage
 from mpo.solvers import conic
 from mpo.solvers.scales import Scales, measure
 
@@ -27,8 +28,10 @@ def _require_representable(problem: Problem) -> None:
     for name in problem.listed:
         alone = replace(problem, listed={name: problem.listed[name]})
         for stage in set(alone.stages()):
-            kinds = {piece.kind for piece in stage.pieces}
-            if stage.opaque or not kinds <= {Kind.KINKED, Kind.TIERS, Kind.BALL}:
+            curved = any(piece.power.any() for piece in stage.kinked)
+            curved |= any(budget.is_curved for budget in stage.budgets)
+            other = any(not isinstance(piece, Kinked | Ball) for piece in stage.pieces)
+            if stage.slow or curved or other:
                 raise InputError(
                     f"the literal SDP takes quadratic and piecewise-linear terms, and not '{name}'",
                     remedy="Use --method riccati, which takes every convex term.",
@@ -58,10 +61,8 @@ class _Inequality:
             extra[1] = extra[1] + multiplier * (budget.minus @ spread)
             self._add(-multiplier * budget.bound / self.unit * self.corner[0])
         for piece, index in stage.split(np.arange(stage.size)):
-            if piece.kind is Kind.KINKED:
+            if isinstance(piece, Kinked):
                 self._kinked(piece, extra[0][index], extra[1][index])
-            elif piece.kind is Kind.TIERS:
-                self._tiers(piece)
         for squares in stage.squares:
             rows = self.rows(squares.rows)
             groups = [rows] if len(squares.bounds) == 1 else rows[:, None]
@@ -76,46 +77,43 @@ class _Inequality:
         half = cp.reshape(linear, (self.size, 1), order="C") @ self.corner / 2
         self.matrix += half + half.T
 
-    def _kinked(self, piece: Piece, more_plus: Any, more_minus: Any) -> None:
+    def _kinked(self, piece: Kinked, more_plus: Any, more_minus: Any) -> None:
         """The epigraph variables enter linearly, so their coefficients must vanish: that bounds
         the slope of each kink."""
-        rows, (plus, minus, lower, upper) = self.rows(piece.rows), piece.data
+        rows = self.rows(piece.rows)
         slope = cp.Variable(len(rows))
         self.rules += [
-            slope <= plus / self.price + more_plus,
-            -slope <= minus / self.price + more_minus,
+            slope <= piece.plus / self.price + more_plus,
+            -slope <= piece.minus / self.price + more_minus,
         ]
         self._add(slope @ rows)
-        for sign, limit in ((1.0, upper), (-1.0, lower)):
+        for sign, limit in ((1.0, piece.upper), (-1.0, piece.lower)):
             if (finite := np.isfinite(limit)).any():
                 excess = sign * (rows[finite] - np.outer(limit[finite] / self.unit, self.corner))
                 self._add(cp.Variable(len(excess), nonneg=True) @ excess)
 
-    def _tiers(self, piece: Piece) -> None:
-        rows = self.rows(piece.rows)
-        for size, rate in zip(piece.data[::2], piece.data[1::2], strict=True):
-            up, down = cp.Variable((2, len(rows)), nonneg=True)
-            self.rules.append(up + down <= rate / self.price)
-            self._add((up - down) @ rows - (up + down) @ size / self.unit * self.corner[0])
-
 
 def _constraints(stage: Stage, scales: Scales, value: Any, ahead: Any) -> list[Any]:
-    inequality, link = _Inequality(stage, scales), stage.link
+    inequality, transition = _Inequality(stage, scales), stage.transition
     n, corner = len(stage.cost.x), inequality.corner
-    state = np.vstack([inequality.rows(stage.views.holdings), corner])
+    state = np.vstack([inequality.rows(stage.variables.holdings), corner])
     matrix = inequality.matrix - state.T @ value @ state
     if ahead is not None:
-        moved = np.vstack([inequality.rows(link.mean), corner])
+        moved = np.vstack([inequality.rows(transition.mean), corner])
         later = moved.T @ ahead @ moved
         later += (
-            cp.sum(cp.multiply(ahead[:n, :n], link.noise.array() / scales.size**2))
+            cp.sum(cp.multiply(ahead[:n, :n], transition.noise.array() / scales.size**2))
             * corner.T
             @ corner
         )
-        if not link.scatter.is_zero:
+        if not transition.return_covariance.is_zero:
             decision = np.eye(inequality.size)[n:-1]
-            later += decision.T @ cp.multiply(ahead[:n, :n], link.scatter.array()) @ decision
-        matrix += link.discount * later
+            later += (
+                decision.T
+                @ cp.multiply(ahead[:n, :n], transition.return_covariance.array())
+                @ decision
+            )
+        matrix += transition.discount * later
     if stage.equality is not None:
         basis = scipy.linalg.null_space(inequality.rows(stage.equality))
         matrix = basis.T @ matrix @ basis

@@ -170,7 +170,7 @@ def check(config: Source, *, overrides: Overrides = ()) -> dict[str, Any]:
             "horizon": "infinite" if problem.infinite else problem.horizon,
             "objective": problem.objective.key,
             "terms": list(problem.listed),
-            "slow_terms": problem.opaque(),
+            "slow_terms": problem.slow_terms(),
             "policies": [entry.name for entry in entries],
             "notes": loaded.notes,
             "warnings": loaded.warnings,

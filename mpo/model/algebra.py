@@ -150,23 +150,25 @@ class Value:
 
 
 @dataclass(frozen=True, eq=False)
-class Link:
+class Transition:
     """How one period leads to the next: x' = mean(x, v) + e∘v + w, with e and w centred."""
 
     mean: Affine
-    scatter: Matrix  # the covariance of e
+    return_covariance: Matrix  # the covariance of e
     noise: Matrix  # the covariance of w
     discount: float
 
-    def certain(self) -> Link:
-        """The same link with the randomness removed."""
-        return Link(self.mean, Matrix(self.scatter.shape), Matrix(self.noise.shape), self.discount)
+    def certain(self) -> Transition:
+        """The same transition with the randomness removed."""
+        return Transition(
+            self.mean, Matrix(self.return_covariance.shape), Matrix(self.noise.shape), self.discount
+        )
 
     def risk(self, curvature: Array) -> Quadratic:
         """What the randomness adds to the discounted mean of x''(curvature)x'."""
         extra = Quadratic.zero(self.mean.x.shape[1], self.mean.v.shape[1])
-        if not self.scatter.is_zero:
-            extra.vv = Matrix.of(self.discount * curvature * self.scatter.array())
+        if not self.return_covariance.is_zero:
+            extra.vv = Matrix.of(self.discount * curvature * self.return_covariance.array())
         if not self.noise.is_zero:
             extra.constant = self.discount * float((curvature * self.noise.array()).sum())
         return extra

@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpo.errors import InputError
-from mpo.model.algebra import Affine, Link, Quadratic
-from mpo.model.dynamics import Views
+from mpo.model.algebra import Affine, Quadratic, Transition
+from mpo.model.dynamics import Variables
 from mpo.model.form import Form
 from mpo.model.matrix import Array, Matrix, is_semidefinite
-from mpo.model.stage import External, Kind, Piece, Stage
+from mpo.model.pieces import External, Piece
+from mpo.model.stage import Stage
 
 Prox = Callable[[int, Array, Array, float], tuple[ArrayLike, ArrayLike]]
 _SHAPES = {"A": "nn", "B": "nm", "c": "n", "Q": "nn", "R": "mm", "S": "nm", "q": "n", "r": "m"}
@@ -98,20 +99,18 @@ class ControlProblem:
                 f"[[Q, S], [S', R]] is not positive semidefinite at period {period}",
                 remedy="Put a term that is not convex in `prox`.",
             )
-        form = Form(period, Views(state, action, following), Matrix((n, n)), tighten=False)
+        form = Form(period, Variables(state, action, following))
         form.cost(cost)
         for side, rows in (("x", state), ("u", action))[period == 0 :]:
             if np.isfinite(limits := np.array([data[f"{side}_min"], data[f"{side}_max"]])).any():
                 form.box(rows, *limits)
-        return form.stage(Link(following, Matrix((m, m)), Matrix((n, n)), 1.0))
+        return form.stage(Transition(following, Matrix((m, m)), Matrix((n, n)), 1.0))
 
     def _external(self, period: int, stage: Stage) -> External:
         n, prox, penalty = len(stage.cost.x), self.prox, self.penalty
         assert prox is not None
         return External(
-            Kind.EXTERNAL,
-            Affine.stack([stage.views.holdings, stage.views.trades]),
-            np.zeros(0),
+            Affine.stack([stage.variables.holdings, stage.variables.trades]),
             lambda s, rho: np.hstack(prox(period, s[:n], s[n:], rho)),
             penalty and (lambda s: penalty(period, s[:n], s[n:])),
             self.convex,
@@ -193,12 +192,12 @@ class Scenarios:
             for place, (share, stage) in enumerate(weighted)
             for piece in stage.pieces
         ]
-        following = Affine.stack([lifted(each.link.mean, k) for k, each in enumerate(stages)])
+        following = Affine.stack([lifted(each.transition.mean, k) for k, each in enumerate(stages)])
         state = Affine(Matrix.of(np.ones(size)), Matrix((size, m)), np.zeros(size))
         return Stage(
-            Views(state, lifted(stages[0].views.trades, 0), following),
+            Variables(state, lifted(stages[0].variables.trades, 0), following),
             cost,
-            Link(following, Matrix((m, m)), Matrix((size, size)), 1.0),
+            Transition(following, Matrix((m, m)), Matrix((size, size)), 1.0),
             pieces=tuple(pieces),
         )
 
@@ -210,5 +209,5 @@ def _times(piece: Piece, share: float) -> Piece:
     return replace(
         piece,
         prox=lambda s, rho: piece.prox(s, rho / share),
-        function=lambda s: share * piece.value(s),
+        function=lambda s: share * float(piece.value(s)),
     )

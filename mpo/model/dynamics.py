@@ -8,25 +8,25 @@ from typing import Annotated
 
 import numpy as np
 
-from mpo.model.algebra import Affine, Link
+from mpo.model.algebra import Affine, Transition
 from mpo.model.matrix import Array, Matrix
 from mpo.model.parameters import Configurable, Covariance, PerAsset, Schedule, Shape
 
 
 @dataclass(frozen=True, eq=False)
-class Views:
+class Variables:
     """The three vectors that terms speak of, in a solver's state x and decision v."""
 
     holdings: Affine
     trades: Affine
     post_trade: Affine
 
-    def after(self, state: Affine) -> Views:
-        return Views(state, self.trades.after(state), self.post_trade.after(state))
+    def after(self, state: Affine) -> Variables:
+        return Variables(state, self.trades.after(state), self.post_trade.after(state))
 
 
 class Dynamics(Configurable):
-    def views(self, period: int) -> Views:
+    def variables(self, period: int) -> Variables:
         raise NotImplementedError
 
     def post_trade(self, period: int, holdings: Array, trades: Array) -> Array:
@@ -35,7 +35,9 @@ class Dynamics(Configurable):
     def advance(self, period: int, post_trade: Array, shock: Array) -> Array:
         raise NotImplementedError
 
-    def link(self, period: int, mean: Array, covariance: Matrix, discount: float) -> Link:
+    def transition(
+        self, period: int, mean: Array, covariance: Matrix, discount: float
+    ) -> Transition:
         """The step to the next period, for a shock with these moments."""
         raise NotImplementedError
 
@@ -48,13 +50,15 @@ class Portfolio(Dynamics):
     dividend_account: int = 0
 
     @cached_property
-    def _views(self) -> Views:
+    def _variables(self) -> Variables:
         one, none = Matrix.of(np.ones(self.size)), Matrix((self.size, self.size))
         zero = np.zeros(self.size)
-        return Views(Affine(one, none, zero), Affine(one * -1, one, zero), Affine(none, one, zero))
+        return Variables(
+            Affine(one, none, zero), Affine(one * -1, one, zero), Affine(none, one, zero)
+        )
 
-    def views(self, period: int) -> Views:
-        return self._views
+    def variables(self, period: int) -> Variables:
+        return self._variables
 
     def post_trade(self, period: int, holdings: Array, trades: Array) -> Array:
         return holdings + trades
@@ -65,11 +69,13 @@ class Portfolio(Dynamics):
             holdings[..., self.dividend_account] += post_trade @ self.dividend_yield[period]
         return holdings
 
-    def link(self, period: int, mean: Array, covariance: Matrix, discount: float) -> Link:
+    def transition(
+        self, period: int, mean: Array, covariance: Matrix, discount: float
+    ) -> Transition:
         growth, none = Matrix.of(mean), Matrix(covariance.shape)
         if self.dividend_yield is not None:
             growth = Matrix.of(self.advance(period, np.eye(self.size), mean).T)
-        return Link(Affine(none, growth, np.zeros(self.size)), covariance, none, discount)
+        return Transition(Affine(none, growth, np.zeros(self.size)), covariance, none, discount)
 
 
 class LinearSystem(Dynamics):
@@ -80,22 +86,24 @@ class LinearSystem(Dynamics):
     c: PerAsset | None = None
     noise: Covariance | None = None
 
-    def views(self, period: int) -> Views:
+    def variables(self, period: int) -> Variables:
         n, m = self.B[period].shape
         offset = np.zeros(n) if self.c is None else self.c[period]
-        return Views(
+        return Variables(
             Affine(Matrix.of(np.ones(n)), Matrix((n, m)), np.zeros(n)),
             Affine(Matrix((m, n)), Matrix.of(np.ones(m)), np.zeros(m)),
             Affine(Matrix.of(self.A[period]), Matrix.of(self.B[period]), offset),
         )
 
     def post_trade(self, period: int, holdings: Array, trades: Array) -> Array:
-        return self.views(period).post_trade(holdings, trades)
+        return self.variables(period).post_trade(holdings, trades)
 
     def advance(self, period: int, post_trade: Array, shock: Array) -> Array:
         return post_trade + shock
 
-    def link(self, period: int, mean: Array, covariance: Matrix, discount: float) -> Link:
+    def transition(
+        self, period: int, mean: Array, covariance: Matrix, discount: float
+    ) -> Transition:
         m = self.B[period].shape[1]
-        moved = self.views(period).post_trade.minus(-mean)
-        return Link(moved, Matrix((m, m)), covariance, discount)
+        moved = self.variables(period).post_trade.minus(-mean)
+        return Transition(moved, Matrix((m, m)), covariance, discount)

@@ -2,44 +2,74 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mpo.model.algebra import Affine, Link, Quadratic
-from mpo.model.dynamics import Views
+from mpo.model.algebra import Affine, Quadratic, Transition
+from mpo.model.dynamics import Variables
 from mpo.model.matrix import Array, Matrix
-from mpo.model.stage import Budget, Kind, Piece, Squares, Stage
+from mpo.model.pieces import Ball, Budget, Kinked, Piece
+from mpo.model.returns.base import ReturnModel
+from mpo.model.stage import Squares, Stage
 
 if TYPE_CHECKING:
     from mpo.model.term import Term
 
 Values = Array | float
-_FREE = np.array([[0.0], [0.0], [-np.inf], [np.inf]])
 
 
-def free_piece(size: int) -> Array:
-    """The data of a kinked piece that costs nothing and forbids nothing."""
-    return _FREE.repeat(size, axis=1)
+class Usage(NamedTuple):
+    """What some rows s take from a budget: plus'(s)+ + minus'(s)- + square's² + power'|s|^1.5."""
+
+    rows: Affine
+    plus: Values
+    minus: Values
+    square: Values = 0.0
+    power: Values = 0.0
+
+    def rates(self) -> Array:
+        """The four rates, with a column for each row."""
+        return np.array([np.broadcast_to(rate, len(self.rows)) for rate in self[1:]], dtype=float)
 
 
 class Form:
-    """Costs and bounds on the same view share one piece, so they are met exactly and together."""
+    """One period's terms, collected for the fast solvers.
 
-    def __init__(self, period: int, views: Views, covariance: Matrix, tighten: bool) -> None:
-        self.period, self.covariance = period, covariance
-        self.holdings, self.trades, self.post_trade = views.holdings, views.trades, views.post_trade
-        self._views, self._tighten = views, tighten
-        self._cost = Quadratic.zero(len(self.holdings), len(self.trades))
-        self._kinked: dict[Affine, Array] = {}
+    Costs and limits on the same rows share one piece, so they are met exactly and together.
+    """
+
+    def __init__(
+        self,
+        period: int,
+        variables: Variables,
+        returns: ReturnModel | None = None,
+        tighten: bool = False,
+    ) -> None:
+        self.period = period
+        self.variables = variables
+        self.returns = returns
+        self.holdings = variables.holdings
+        self.trades = variables.trades
+        self.post_trade = variables.post_trade
+        self._tighten = tighten
+        self._cost = Quadratic.zero(self.trades.x.shape[1], self.trades.v.shape[1])
+        self._kinked: dict[Affine, Kinked] = {}
         self._pieces: list[Piece] = []
-        self._budgets: list[tuple[dict[Affine, tuple[Array, Array]], float]] = []
+        self._budgets: list[tuple[tuple[Usage, ...], float]] = []
         self._equalities: list[Affine] = []
         self._squares: list[Squares] = []
         self._squared: set[Affine] = set()
         self._terms: list[Term] = []
-        self._opaque: list[Term] = []
+        self._slow: list[Term] = []
         self._changes = 0
+
+    @property
+    def covariance(self) -> Matrix:
+        """Of this period's returns."""
+        assert self.returns is not None
+        return self.returns.covariance_at(self.period)
 
     def add(self, term: Term) -> None:
         before = self._changes
@@ -47,26 +77,28 @@ class Form:
         if self._changes > before:
             self._terms.append(term)
 
-    def opaque(self, term: Term) -> None:
-        """Leave a term to cvxpy."""
+    def leave_to_cvxpy(self, term: Term) -> None:
+        """Record that a term has no fast form."""
         self._changes += 1
-        self._opaque.append(term)
+        self._slow.append(term)
 
     def cost(self, cost: Quadratic) -> None:
         self._cost += cost
 
-    def kink(self, rows: Affine, plus: Values, minus: Values) -> None:
-        """The cost plus'(rows)+ + minus'(rows)-."""
-        if np.any(plus) or np.any(minus):
-            data = self._data(rows)
-            data[0] += plus
-            data[1] += minus
+    def kink(self, rows: Affine, plus: Values, minus: Values, power: Values = 0.0) -> None:
+        """The cost plus'(rows)+ + minus'(rows)- + power'|rows|^1.5."""
+        if np.any(plus) or np.any(minus) or np.any(power):
+            old = self._piece_on(rows)
+            self._kinked[rows] = replace(
+                old, plus=old.plus + plus, minus=old.minus + minus, power=old.power + power
+            )
 
     def box(self, rows: Affine, lower: Values, upper: Values, squared: bool = False) -> None:
         """lower <= rows <= upper. With `squared`, the bound also uses the product of the two."""
-        data = self._data(rows)
-        np.maximum(data[2], lower, out=data[2])
-        np.minimum(data[3], upper, out=data[3])
+        old = self._piece_on(rows)
+        self._kinked[rows] = replace(
+            old, lower=np.maximum(old.lower, lower), upper=np.minimum(old.upper, upper)
+        )
         if squared:
             self._squared.add(rows)
 
@@ -75,8 +107,9 @@ class Form:
         self._equalities.append(rows)
 
     def linear(self, rows: Affine, lower: Values, upper: Values) -> None:
-        """lower <= rows <= upper, for rows that mix the entries of a view."""
-        lower, upper = np.broadcast_to(lower, len(rows)), np.broadcast_to(upper, len(rows))
+        """lower <= rows <= upper, for rows that mix several assets."""
+        lower = np.broadcast_to(lower, len(rows))
+        upper = np.broadcast_to(upper, len(rows))
         fixed = lower == upper
         ranged = ~fixed & (np.isfinite(lower) | np.isfinite(upper))
         if fixed.any():
@@ -84,94 +117,89 @@ class Form:
         if ranged.any():
             self.box(rows.take(ranged), lower[ranged], upper[ranged])
 
-    def budget(self, bound: Values, *parts: tuple[Affine, Values, Values]) -> None:
-        """The sum of plus'(rows)+ + minus'(rows)- over the parts is at most `bound`."""
+    def budget(self, bound: Values, *usages: Usage) -> None:
+        """The sum of the usages is at most `bound`."""
         self._changes += 1
-        weights = {
-            rows: (np.broadcast_to(plus, len(rows)), np.broadcast_to(minus, len(rows)))
-            for rows, plus, minus in parts
-        }
-        self._budgets.append((weights, float(bound)))
+        self._budgets.append((usages, float(bound)))
 
-    def piece(self, kind: Kind, rows: Affine, data: Array | list[Values]) -> None:
+    def piece(self, piece: Piece) -> None:
+        """A piece that shares its rows with no other."""
         self._changes += 1
-        self._pieces.append(Piece(kind, rows, np.array(data, dtype=float)))
+        self._pieces.append(piece)
 
     def ball(self, rows: Affine, radius: float) -> None:
         """||rows|| <= radius."""
-        self.piece(Kind.BALL, rows, [radius])
+        self.piece(Ball(rows, radius))
         if radius > 0:
             self._squares.append(Squares(rows, np.array([radius**2]), rows))
 
-    def stage(self, link: Link) -> Stage:
-        claims = self._claim_rows()
+    def stage(self, transition: Transition) -> Stage:
+        budgets = self._place_budgets()
         equalities = list(self._equalities)
-        for rows, data in self._kinked.items():
-            if (fixed := data[2] == data[3]).any():
-                equalities.append(rows.take(fixed).minus(data[2][fixed]))
+        for rows, piece in self._kinked.items():
+            fixed = piece.lower == piece.upper
+            if fixed.any():
+                equalities.append(rows.take(fixed).minus(piece.lower[fixed]))
             if self._tighten or rows in self._squared:
-                self._square(rows, data)
+                self._square(piece)
         equality = Affine.stack(equalities) if equalities else None
         if equality is not None and self._equalities and not _always_solvable(equality):
             # The Riccati pass meets only what the decision can reach. Bounds keep the rest.
-            self._kinked[equality] = np.zeros((4, len(equality)))
-        starts = dict(zip(self._kinked, np.cumsum([0, *map(len, self._kinked)]), strict=False))
-        budgets = [
-            Budget(
-                np.concatenate([starts[rows] + used for rows, used, _, _ in parts]),
-                np.concatenate([plus for _, _, plus, _ in parts]),
-                np.concatenate([minus for _, _, _, minus in parts]),
-                bound,
-            )
-            for parts, bound in claims
-        ]
-        kinked = [Piece(Kind.KINKED, rows, data) for rows, data in self._kinked.items()]
+            self.box(equality, 0.0, 0.0)
         return Stage(
-            self._views,
-            self._cost,
-            link,
-            equality,
-            (*kinked, *self._pieces),
-            tuple(budgets),
-            tuple(self._squares),
-            not self._equalities,
-            tuple(self._terms),
-            tuple(self._opaque),
-            self.period,
+            variables=self.variables,
+            cost=self._cost,
+            transition=transition,
+            equality=equality,
+            pieces=(*self._kinked.values(), *self._pieces),
+            budgets=budgets,
+            squares=tuple(self._squares),
+            boxed=not self._equalities,
+            terms=tuple(self._terms),
+            slow=tuple(self._slow),
+            period=self.period,
+            returns=self.returns,
         )
 
-    def _data(self, rows: Affine) -> Array:
+    def _piece_on(self, rows: Affine) -> Kinked:
         self._changes += 1
         if rows not in self._kinked:
-            self._kinked[rows] = free_piece(len(rows))
+            self._kinked[rows] = Kinked.free(rows)
         return self._kinked[rows]
 
-    def _square(self, rows: Affine, data: Array) -> None:
-        lower, upper = data[2], data[3]
-        if (both := np.isfinite(lower) & np.isfinite(upper) & (lower < upper)).any():
-            centred = rows.take(both).minus((lower[both] + upper[both]) / 2)
-            self._squares.append(Squares(centred, ((upper[both] - lower[both]) / 2) ** 2, rows))
+    def _square(self, piece: Kinked) -> None:
+        """Restate each two-sided limit as a limit on a square."""
+        both = np.isfinite(piece.lower) & np.isfinite(piece.upper) & (piece.lower < piece.upper)
+        if both.any():
+            middle = (piece.lower[both] + piece.upper[both]) / 2
+            radius = (piece.upper[both] - piece.lower[both]) / 2
+            centred = piece.rows.take(both).minus(middle)
+            self._squares.append(Squares(centred, radius**2, piece.rows))
 
-    def _claim_rows(self) -> list[tuple[list[tuple[Affine, Array, Array, Array]], float]]:
-        """Put each budget on its view's own rows, or on a copy if another budget has them."""
+    def _place_budgets(self) -> tuple[Budget, ...]:
+        """Put each budget on the rows that it names, or on a copy if another budget has them."""
         taken: dict[Affine, Array] = {}
-        claims = []
-        for weights, bound in self._budgets:
-            parts = []
-            for rows, (plus, minus) in weights.items():
-                used = (plus != 0) | (minus != 0)
-                plus, minus = plus[used], minus[used]
+        budgets = []
+        for usages, bound in self._budgets:
+            numbers, rates = [], []
+            for usage in usages:
+                rows = usage.rows
+                used = usage.rates().any(axis=0)
                 if not used.any():
                     continue
+                rates.append(usage.rates()[:, used])
                 if (taken.setdefault(rows, np.zeros(len(rows), bool)) & used).any():
-                    rows, used = rows.take(used).minus(0.0), np.ones(len(plus), bool)
+                    rows = rows.take(used).minus(0.0)
+                    used = np.ones(len(rows), bool)
                 else:
                     taken[rows] |= used
-                self._data(rows)
-                parts.append((rows, np.flatnonzero(used), plus, minus))
-            if parts:
-                claims.append((parts, bound))
-        return claims
+                self._piece_on(rows)
+                earlier = list(self._kinked)[: list(self._kinked).index(rows)]
+                numbers.append(sum(map(len, earlier)) + np.flatnonzero(used))
+            if numbers:
+                plus, minus, square, power = np.hstack(rates)
+                budgets.append(Budget(np.concatenate(numbers), plus, minus, square, power, bound))
+        return tuple(budgets)
 
 
 def _always_solvable(equality: Affine) -> bool:

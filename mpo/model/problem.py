@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mpo.model.algebra import Link, Value
+from mpo.model.algebra import Transition, Value
 from mpo.model.dynamics import Dynamics
 from mpo.model.form import Form
 from mpo.model.matrix import Array, Matrix
@@ -69,10 +69,10 @@ class Problem:
             initial_covariance=None,
         )
 
-    def link(self, period: int, returns: ReturnModel | None = None) -> Link:
+    def transition(self, period: int, returns: ReturnModel | None = None) -> Transition:
         model = returns or self.returns
         moments = model.mean_at(period), model.covariance_at(period)
-        return self.dynamics.link(period, *moments, self.discount)
+        return self.dynamics.transition(period, *moments, self.discount)
 
     def step(self, period: int, holdings: Array, trades: Array) -> Step:
         post_trade = self.dynamics.post_trade(period, holdings, trades)
@@ -106,20 +106,20 @@ class Problem:
         if not last:
             period = min(period, self.varies_until)
         if period not in self._stages:
-            views = self.dynamics.views(period)
-            form = Form(period, views, self.returns.covariance_at(period), self.tighten)
+            variables = self.dynamics.variables(period)
+            form = Form(period, variables, self.returns, self.tighten)
             for term in self.terms.values():
                 if term.applies(last):
                     form.add(term)
-            self._stages[period] = form.stage(self.link(period))
+            self._stages[period] = form.stage(self.transition(period))
         return self._stages[period]
 
     def stages(self, first: int = 0) -> list[Stage]:
         return [self.stage(period) for period in range(first, self.horizon + 1)]
 
-    def opaque(self) -> list[str]:
+    def slow_terms(self) -> list[str]:
         """The names of the terms that have no fast form."""
-        found = {term for stage in self.stages() for term in stage.opaque}
+        found = {term for stage in self.stages() for term in stage.slow}
         return [name for name, term in self.terms.items() if term in found]
 
     def draw_initial(self, generator: np.random.Generator) -> Array:

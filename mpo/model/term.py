@@ -39,7 +39,7 @@ class Term(Configurable):
 
     def form(self, form: Form) -> None:
         """State the fast form. A term without one is handed to cvxpy."""
-        form.opaque(self)
+        form.leave_to_cvxpy(self)
 
     def reads_period(self, step: Step) -> bool:
         """Whether it depends on the period in some way that its fields do not show."""

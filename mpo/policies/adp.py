@@ -32,4 +32,4 @@ class Adp(PlanningPolicy):
         stage = self.problem.stage(start)
         if self.problem.is_last(start):
             return [stage]
-        return [stage.plus(stage.link.expected(self._values_ahead[start + 1]))]
+        return [stage.plus(stage.transition.expected(self._values_ahead[start + 1]))]

@@ -25,7 +25,7 @@ def no_trade_bands(policy: Policy, period: int, holdings: Array) -> tuple[Array,
     if not isinstance(policy, PlanningPolicy) or problem.objective.system != "portfolio":
         return None
     stages = policy.stages_from(min(period, problem.horizon))
-    slow = any(stage.opaque for stage in stages) or size**3 * (len(stages) + 30) > MOST_WORK
+    slow = any(stage.slow for stage in stages) or size**3 * (len(stages) + 30) > MOST_WORK
     if slow or problem.is_last(period):
         return None
     if not policy.prepared:

@@ -73,7 +73,7 @@ class Policy(Configurable):
     @property
     def slack(self) -> float:
         """Of the positions' size. A trade that breaks a limit by more had no feasible choice."""
-        return 1e-8 if self.problem.objective.has_stages and not self.problem.opaque() else 2e-7
+        return 1e-8 if self.problem.objective.has_stages and not self.problem.slow_terms() else 2e-7
 
     @property
     def block(self) -> int:
@@ -123,8 +123,8 @@ class Policy(Configurable):
         """The nearest trades that meet the period's limits."""
         stage = self.problem.stage(period)
         if stage not in self._projections:
-            self._projections[stage] = Projection(stage, self.problem.returns, self.scales)
-        idle = -stage.views.trades.x.apply(holdings)
+            self._projections[stage] = Projection(stage, self.scales)
+        idle = -stage.variables.trades.x.apply(holdings)
         decisions, moved = self._projections[stage](holdings, idle + trades)
         self.tally["projected"] += int(moved.sum())
         return np.where(moved[:, None], decisions - idle, trades)

@@ -11,7 +11,7 @@ from mpo.model.objectives.target_wealth import financing
 from mpo.model.terms.position_limits import LongOnly
 from mpo.model.terms.trading_costs import Spread
 from mpo.policies.financed import FrictionlessGuide
-from mpo.solvers.target.recursion import Outlook
+from mpo.solvers.target.recursion import TradeObjective
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,14 +21,14 @@ class NoTradeCone:
     With no shorting, an asset that is not held cannot be sold, and is left out of the minimum.
     """
 
-    outlook: Outlook
+    aim: TradeObjective
     buy: Array
     sell: Array
     long_only: bool
 
     def _worth(self, holdings: Array) -> tuple[Array, Array]:
         """What a dollar spent on each asset gains, and what a dollar raised from it loses."""
-        gain = self.outlook.pull - self.outlook.curvature.apply(holdings)
+        gain = self.aim.pull - self.aim.curvature.apply(holdings)
         return gain / (1 + self.buy), gain / (1 - self.sell)
 
     def contains(self, holdings: Array) -> Array:
@@ -42,7 +42,7 @@ class NoTradeCone:
         """Each asset's range within the cone, the others staying as they are. NaN if empty."""
         gained, lost = self._worth(holdings)
         edges, room = np.empty((2, len(holdings))), lost - gained[:, None]
-        for asset, column in enumerate(self.outlook.curvature.array()):
+        for asset, column in enumerate(self.aim.curvature.array()):
             held = ~(self.long_only & (holdings == 0)) | (np.arange(len(holdings)) == asset)
             # A pair, one bought and one sold, stays untraded while rate × move <= room.
             rate = (column / (1 - self.sell) - (column / (1 + self.buy))[:, None])[:, held]
@@ -64,7 +64,7 @@ class ControlLyapunov(FrictionlessGuide):
     key = "control_lyapunov"
 
     def with_frictions(self, period: int, holdings: Array) -> Array:
-        return self.trader.best(period, self.rules[period].outlook, holdings, self.tally)
+        return self.trader.best(period, self.rules[period].aim, holdings, self.tally)
 
     def cone(self, period: int) -> NoTradeCone | None:
         """None unless the fees are linear, `long_only` is the only limit, and no cash flows."""
@@ -74,4 +74,4 @@ class ControlLyapunov(FrictionlessGuide):
         if rates is None or not plain or not rates.any() or limit.deposits[period]:
             return None
         long_only = any(isinstance(term, LongOnly) for term in terms)
-        return NoTradeCone(self.rules[period].outlook, rates[0], rates[1], long_only)
+        return NoTradeCone(self.rules[period].aim, rates[0], rates[1], long_only)

@@ -18,5 +18,7 @@ class Markowitz(PlanningPolicy):
         stage = self.problem.stage(start)
         if self.problem.is_last(start):
             return [stage]
-        value = stage.link.mean.dot(np.full(len(stage.link.mean), -stage.link.discount))
+        value = stage.transition.mean.dot(
+            np.full(len(stage.transition.mean), -stage.transition.discount)
+        )
         return [stage.plus(value)]

@@ -39,7 +39,7 @@ class MinMax(Mpc):
         ahead = [None if problem.is_last(t) else self._chain[t + 1].quadratic for t in periods]
         *head, last = plan_stages(stages, ahead, endless)
         if self._ends is not None and ahead[-1] is not None:
-            last = last.plus(last.link.certain().expected(self._ends[periods.stop]))
+            last = last.plus(last.transition.certain().expected(self._ends[periods.stop]))
         return [*head, last]
 
     def prepare(self) -> None:
@@ -52,5 +52,5 @@ class MinMax(Mpc):
         found = [certify(self.problem.from_period(period, state)) for state in holdings]
         self.tally["unconverged"] += sum(not each.converged for each in found)
         decisions = np.array([each.dual.plan.decisions[0] for each in found])
-        trades = self.problem.stage(period).views.trades(holdings, decisions)
+        trades = self.problem.stage(period).variables.trades(holdings, decisions)
         return self.project(period, holdings, trades)

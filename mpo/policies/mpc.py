@@ -41,5 +41,5 @@ class Mpc(PlanningPolicy):
         periods = self.periods_from(start)
         *head, last = map(self.problem.stage, periods)
         if self._ends is not None and not self.problem.is_last(periods[-1]):
-            last = last.plus(last.link.certain().expected(self._ends[periods.stop]))
+            last = last.plus(last.transition.certain().expected(self._ends[periods.stop]))
         return [*head, last]

@@ -9,7 +9,7 @@ from mpo.model.matrix import Array
 from mpo.model.objectives.target_wealth import objective_of
 from mpo.policies.base import Policy
 from mpo.policies.financed import FinancedPolicy
-from mpo.solvers.target.recursion import holding_outlook
+from mpo.solvers.target.recursion import holding_objective
 
 
 class OptimalBuyAndHold(FinancedPolicy):
@@ -25,20 +25,20 @@ class OptimalBuyAndHold(FinancedPolicy):
         require_independent(self.problem)
         self._account = int(self.problem.returns.covariance_at(0).diag().argmin())
         if not self.problem.elapsed:
-            self._outlook, self._constant = holding_outlook(self.problem, self._account)
+            self._aim, self._constant = holding_objective(self.problem, self._account)
 
     def trade(self, period: int, holdings: Array) -> Array:
         if period == 0 and not self.problem.elapsed:
             starts, which = np.unique(holdings, axis=0, return_inverse=True)
-            return self.trader.best(0, self._outlook, starts, self.tally)[which.ravel()]
+            return self.trader.best(0, self._aim, starts, self.tally)[which.ravel()]
         trades = np.zeros_like(holdings)
         trades[:, self._account] = objective_of(self.problem).deposit(period)
         return self.project(period, holdings, trades)
 
     def planned_cost(self) -> float:
         """The expected cost from the initial holdings, if no later trade meets a fee or a limit."""
-        start, outlook = self.problem.initial[None], self._outlook
+        start, aim = self.problem.initial[None], self._aim
         trades = self.trade(0, start)[0]
         held = start[0] + trades
-        curved = outlook.curvature.form(held) + outlook.penalty * trades @ trades
-        return float(curved - 2 * outlook.pull @ held + self._constant)
+        curved = aim.curvature.form(held) + aim.penalty * trades @ trades
+        return float(curved - 2 * aim.pull @ held + self._constant)

@@ -31,7 +31,7 @@ TRIAL_PERIODS = 40  # the most that the trial paths run for
 
 def with_cost(stage: Stage, cost: Cost) -> Stage:
     """A stage with one more cost, which has no fast form."""
-    return replace(stage, terms=(*stage.terms, cost), opaque=(*stage.opaque, cost))
+    return replace(stage, terms=(*stage.terms, cost), slow=(*stage.slow, cost))
 
 
 class PlanningPolicy(Policy):
@@ -63,16 +63,14 @@ class PlanningPolicy(Policy):
         start = 0 if self._shared else min(period, self.problem.horizon)
         if start not in self._controllers:
             stages = self.stages_from(start)
-            self._controllers[start] = Controller(
-                stages, self.problem.returns, self.scales, self._accuracy
-            )
+            self._controllers[start] = Controller(stages, self.scales, self._accuracy)
             self._controllers[start].warm = self._warm
         return self._controllers[start], period if self._shared else 0
 
     def prepare(self) -> None:
         """Solve the plans along the mean path, and tune the step sizes on a few random paths."""
         problem, first = self.problem, self.stages_from(0)
-        if any(stage.opaque for stage in first):
+        if any(stage.slow for stage in first):
             return
         self._controllers = {}
         self._accuracy = self.tolerance or (ONE_STAGE if len(first) == 1 else MANY_STAGES)
@@ -89,7 +87,7 @@ class PlanningPolicy(Policy):
                     break  # the paths will meet the same trouble, one by one, and report it
             plan = plans[controller]
             warm = plan.warm if isinstance(plan, SplitPlan) else None
-            state = problem.stage(period).link.mean(state, plan.decisions[at])
+            state = problem.stage(period).transition.mean(state, plan.decisions[at])
         batches = [
             each.prepare(plan) for each, plan in plans.items() if isinstance(plan, SplitPlan)
         ]
@@ -157,7 +155,7 @@ class PlanningPolicy(Policy):
             raise diagnosis.unbounded_policy(
                 self.key, self.problem, self.scales, controller.stages[at:]
             ) from failure
-        return controller.stages[at].views.trades(holdings, decisions)
+        return controller.stages[at].variables.trades(holdings, decisions)
 
     @property
     def prepared(self) -> bool:
@@ -172,9 +170,9 @@ class PlanningPolicy(Policy):
         controller, _ = self._controller(0)
         if controller.descent is not None:
             return "coordinate descent"
-        if any(stage.opaque for stage in controller.stages) and not self.problem.opaque():
+        if any(stage.slow for stage in controller.stages) and not self.problem.slow_terms():
             return "cvxpy with Clarabel, as the policy's own cost has no fast form"
-        return solver_note(self.problem, not self.problem.opaque())
+        return solver_note(self.problem, not self.problem.slow_terms())
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_iterates": None}

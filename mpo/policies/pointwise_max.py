@@ -50,9 +50,9 @@ class PointwiseMax(PlanningPolicy):
                 remedy="Use adp or minmax.",
             )
         stage = self.problem.stage(0)
-        expected = tuple(map(stage.link.expected, bounds.values().items))
+        expected = tuple(map(stage.transition.expected, bounds.values().items))
         self._stage = with_cost(
-            stage, _Largest(quadratics=expected, idle=-stage.views.trades.x.array())
+            stage, _Largest(quadratics=expected, idle=-stage.variables.trades.x.array())
         )
 
     def stages_from(self, start: int) -> list[Stage]:

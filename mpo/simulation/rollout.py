@@ -146,14 +146,16 @@ class Rollout:
             return 0.0
         problem, value = self.policy.problem, self.values[step.period + 1]
         model = self.sampler.returns
-        link = problem.link(step.period, model)
+        transition = problem.transition(step.period, model)
         mean = problem.dynamics.advance(step.period, step.post_trade, model.mean_at(step.period))
         slope = (following + mean) @ value.quadratic + value.linear
         surprise = np.einsum("pi,pi->p", following - mean, slope)
-        if not link.scatter.is_zero:
-            surprise -= Matrix.of(value.quadratic * link.scatter.array()).form(step.post_trade)
-        if not link.noise.is_zero:
-            surprise -= (value.quadratic * link.noise.array()).sum()
+        if not transition.return_covariance.is_zero:
+            surprise -= Matrix.of(value.quadratic * transition.return_covariance.array()).form(
+                step.post_trade
+            )
+        if not transition.noise.is_zero:
+            surprise -= (value.quadratic * transition.noise.array()).sum()
         return np.asarray(surprise)
 
     def _tail(self, ledger: _Ledger, step: Step, following: Array, cost: Array, last: bool) -> None:

@@ -44,7 +44,7 @@ def choose(stages: Sequence[Stage]) -> Backend:
         return "riccati"
     entries = 0
     for stage in set(stages):
-        maps = [stage.link.mean, *(piece.rows for piece in stage.pieces)]
+        maps = [stage.transition.mean, *(piece.rows for piece in stage.pieces)]
         matrices = [stage.cost.xx, stage.cost.vx, stage.cost.vv]
         matrices += [part for rows in maps for part in (rows.x, rows.v)]
         entries = max(entries, sum(map(_entries, matrices)))
@@ -80,17 +80,20 @@ class RiccatiStep:
 
     def __init__(self, stages: Sequence[Stage], rho: Array) -> None:
         solved = {each: solutions(each) for each in {stage.equality for stage in stages} if each}
-        links = {link: link.certain() for link in {stage.link for stage in stages}}
-        pool, table, offsets, self.tilt = Pool(), [], [], 0.0
+        transitions = {
+            transition: transition.certain()
+            for transition in {stage.transition for stage in stages}
+        }
+        pool, table, offsets, self.flat_slope = Pool(), [], [], 0.0
         ahead: Value | None = None
         for stage, cost in zip(stages[::-1], penalised(stages, rho)[::-1], strict=True):
-            link = links[stage.link]
+            transition = transitions[stage.transition]
             allowed = None if stage.equality is None else solved[stage.equality]
             gain, curvature = minimise(
-                cost, allowed, link, None if ahead is None else ahead.quadratic
+                cost, allowed, transition, None if ahead is None else ahead.quadratic
             )
-            backup = back_up(cost, gain, curvature, link, ahead)
-            ahead, self.tilt = backup.value, max(self.tilt, backup.tilt)
+            backup = back_up(cost, gain, curvature, transition, ahead)
+            ahead, self.flat_slope = backup.value, max(self.flat_slope, backup.flat_slope)
             offsets.append(backup.offset)
             inverse = pool.matrix(Matrix.of(gain.inverse / 2), dense=True)
             if gain.coupling is not None:
@@ -156,7 +159,7 @@ class LdlStep:
         import qdldl
 
         costs, (m, n) = penalised(stages, rho), stages[0].cost.vx.shape
-        weights = np.cumprod([1.0, *(stage.link.discount for stage in stages[:-1])])
+        weights = np.cumprod([1.0, *(stage.transition.discount for stage in stages[:-1])])
         typical = float(np.mean([cost.vv.diag().mean() + cost.xx.diag().mean() for cost in costs]))
         typical, identity = typical or 1.0, Matrix.of(np.ones(n))
         kkt, primal = _Triplets(), len(stages) * (n + m)
@@ -191,7 +194,7 @@ class LdlStep:
             if (equality := stage.equality) is not None:
                 constrain([(equality.x, x), (equality.v, v)], -equality.offset, hard)
             if t + 1 < len(stages):
-                mean = stage.link.mean
+                mean = stage.transition.mean
                 constrain([(mean.x, x), (mean.v, v), (identity * -1, v + m)], -mean.offset, hard)
         kkt.add(Matrix.of(np.concatenate(diagonal)), 0, 0, 1.0)
         solver = qdldl.Solver(kkt.matrix(size).tocsc(), upper=True)
@@ -199,7 +202,7 @@ class LdlStep:
         # Along a direction with no cost against it, only the small diagonal holds the solution.
         side = np.concatenate(sides)
         force = float(np.abs(diagonal[0] * solver.solve(side)[:primal]).max())
-        self.tilt = force if force > 1e-4 * np.abs(side[:primal]).max() > 0 else 0.0
+        self.flat_slope = force if force > 1e-4 * np.abs(side[:primal]).max() > 0 else 0.0
         correction = _border(solver, size, border) if border else NO_BORDER
         starts, rows = lower.indptr.astype(np.int64), lower.indices.astype(np.int32)
         position, constant = np.argsort(order).astype(np.int64), side[order]

@@ -12,7 +12,6 @@ import numpy as np
 from mpo.model.algebra import Affine
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array, Matrix
-from mpo.model.returns.base import ReturnModel
 from mpo.model.stage import Stage
 from mpo.model.term import Cost, Limit, Step
 from mpo.solvers.scales import Scales
@@ -83,7 +82,6 @@ class ConicPlan:
     def __init__(
         self,
         stages: Sequence[Stage],
-        returns: ReturnModel,
         scales: Scales,
         reach: float | None = None,
         soft: bool = False,
@@ -96,7 +94,7 @@ class ConicPlan:
         m, n = stages[0].cost.vx.shape
         self._initial = cp.Parameter(n)
         self._both = both = cp.Variable((len(stages), n + m))
-        self._weights = np.cumprod([1.0, *(stage.link.discount for stage in stages[:-1])])
+        self._weights = np.cumprod([1.0, *(stage.transition.discount for stage in stages[:-1])])
         self._constant = self._weights @ [stage.cost.constant for stage in stages]
         self._copies: list[_Copy | None] = []
         constraints, total = [both[0, :n] == self._initial], 0
@@ -112,8 +110,8 @@ class ConicPlan:
             if stage.equality is not None:
                 constraints.append(affine(stage.equality, x, v, unit) == 0)
             if t + 1 < len(stages):
-                constraints.append(both[t + 1, :n] == affine(stage.link.mean, x, v, unit))
-            self._copies.append(copy := self._copy(stage, x, v, returns) if stage.terms else None)
+                constraints.append(both[t + 1, :n] == affine(stage.transition.mean, x, v, unit))
+            self._copies.append(copy := self._copy(stage, x, v) if stage.terms else None)
             if copy is not None:
                 total += weight * copy.cost
                 limits = (term for term in stage.terms if isinstance(term, Limit))
@@ -126,11 +124,11 @@ class ConicPlan:
             constraints.append(cp.abs(both[:, n:]) <= reach)
         self._problem = cp.Problem(cp.Minimize(total / scales.price), constraints)
 
-    def _copy(self, stage: Stage, x: Any, v: Any, returns: ReturnModel) -> _Copy:
-        views, unit = stage.views, self.scales.size
-        maps = views.holdings, views.trades, views.post_trade
+    def _copy(self, stage: Stage, x: Any, v: Any) -> _Copy:
+        variables, unit = stage.variables, self.scales.size
+        maps = variables.holdings, variables.trades, variables.post_trade
         holdings, trades, post_trade = variables = [cp.Variable(len(rows)) for rows in maps]
-        step = Step(stage.period, holdings, trades, post_trade, returns, unit)
+        step = Step(stage.period, holdings, trades, post_trade, stage.returns, unit)
         ties = [
             affine(rows, x, v, unit) == each for rows, each in zip(maps, variables, strict=True)
         ]

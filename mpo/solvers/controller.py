@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from mpo.model.matrix import Array
-from mpo.model.returns.base import ReturnModel
 from mpo.model.stage import Stage
 from mpo.solvers.batch import Batch
 from mpo.solvers.conic import ConicPlan
@@ -33,10 +32,10 @@ class Controller:
     Until `prepare` has fixed the step sizes, each path is solved on its own with adaptive ones.
     """
 
-    def __init__(
-        self, stages: Sequence[Stage], returns: ReturnModel, scales: Scales, accuracy: float
-    ) -> None:
-        self.stages, self.returns, self.scales, self.accuracy = stages, returns, scales, accuracy
+    def __init__(self, stages: Sequence[Stage], scales: Scales, accuracy: float) -> None:
+        self.stages = stages
+        self.scales = scales
+        self.accuracy = accuracy
         self.batch: Batch | None = None
         self.warm: WarmStart | None = None
         self._separable: dict[Stage, Separable] = {}
@@ -56,7 +55,7 @@ class Controller:
 
     def nominal(self, state: Array, warm: WarmStart | None = None) -> Plan:
         plan = by_splitting(self.stages, state, self.scales, min(self.accuracy, 1e-6), warm)
-        return plan or by_interior_point(self.stages, state, self.scales, self.returns)
+        return plan or by_interior_point(self.stages, state, self.scales)
 
     def descends(self, states: Array) -> bool:
         """Whether coordinate descent converges from these states."""
@@ -97,7 +96,7 @@ class Controller:
                 decisions[path] = self._one(first, states[path], tally)
         stage = self.stages[first]
         if stage not in self._projections:
-            self._projections[stage] = Projection(stage, self.returns, self.scales)
+            self._projections[stage] = Projection(stage, self.scales)
         return self._projections[stage](states, decisions)[0]
 
     def _one(self, first: int, state: Array, tally: Counter[str]) -> Array:
@@ -110,13 +109,13 @@ class Controller:
             )
         for soft in (False, True):  # where no plan meets the limits, the one that breaks them least
             if (first, soft) not in self._conic:
-                self._conic[first, soft] = ConicPlan(stages, self.returns, self.scales, soft=soft)
+                self._conic[first, soft] = ConicPlan(stages, self.scales, soft=soft)
             if (status := self._conic[first, soft].solve(state)) != "infeasible":
                 break
         if status == "unbounded" and not soft:
             raise NoPlanError(status)
         tally["infeasible_plans" if soft else "unconverged"] += soft or status != "solved"
-        idle = -stages[0].views.trades.x.apply(state)
+        idle = -stages[0].variables.trades.x.apply(state)
         if status not in ("solved", "inaccurate"):
             return idle
         decision = self._conic[first, soft].trajectory()[1][0]

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpo.errors import InputError
-from mpo.model.form import free_piece
 from mpo.model.matrix import Array
-from mpo.model.stage import External, Kind, Stage
+from mpo.model.pieces import External, Kinked
+from mpo.model.stage import Stage
 from mpo.solvers.backends import STEPS, Backend
 from mpo.solvers.scales import measure
 from mpo.solvers.separable import Separable
@@ -55,10 +55,12 @@ class Solution:
         np.minimum.at(both.reshape(-1), entries, upper)
         states, decisions = np.hsplit(both, [self._trajectory[0].shape[1]])
         for t, stage in enumerate(self._solver.stages):
-            if stage.link.mean.x.is_zero:  # as in a portfolio, the decision alone sets the state
-                idle = -stage.views.trades.x.apply(states[t])
+            if (
+                stage.transition.mean.x.is_zero
+            ):  # as in a portfolio, the decision alone sets the state
+                idle = -stage.variables.trades.x.apply(states[t])
                 decisions[t] = Separable(stage).clip(idle, decisions[t])
-                states[t + 1 : t + 2] = stage.link.mean(states[t], decisions[t])
+                states[t + 1 : t + 2] = stage.transition.mean(states[t], decisions[t])
         return states, decisions
 
     @property
@@ -70,15 +72,15 @@ class Solution:
     def inputs(self) -> Array:
         """A row for each of t = 0..T."""
         points = zip(self._solver.stages, *self._point, strict=True)
-        return np.array([stage.views.trades(x, v) for stage, x, v in points])
+        return np.array([stage.variables.trades(x, v) for stage, x, v in points])
 
     @cached_property
     def objective(self) -> float:
         total, weight = 0.0, 1.0
         for stage, x, v in zip(self._solver.stages, *self._point, strict=True):
-            bent = sum(piece.value(piece.rows(x, v)) for piece in stage.pieces)
+            bent = sum(float(piece.value(piece.rows(x, v))) for piece in stage.pieces)
             total += weight * (float(stage.cost(x, v)) + bent)
-            weight *= stage.link.discount
+            weight *= stage.transition.discount
         return float(total)
 
 
@@ -105,7 +107,7 @@ class OSC:
         if getattr(problem, "infinite", False):
             raise InputError("OSC solves a finite horizon", remedy="Give `horizon` a number.")
         self.stages, self._initial = problem.stages(), problem.initial
-        if slow := {term.key for stage in self.stages for term in stage.opaque}:
+        if slow := {term.key for stage in self.stages for term in stage.slow}:
             raise InputError(
                 f"there is no proximal operator for {', '.join(sorted(slow))}",
                 remedy="Leave it out, or use `mpo.trade`, which falls back to cvxpy.",
@@ -148,10 +150,10 @@ class OSC:
             for piece in stage.pieces:
                 both = np.hstack([piece.rows.x.array(), piece.rows.v.array()])
                 alone = (np.count_nonzero(both, axis=1) == 1) & (both.max(axis=1) == 1)
-                if piece.kind in (Kind.KINKED, Kind.EXTERNAL):
+                if isinstance(piece, Kinked | External):
                     entries, rows = t * both.shape[1] + both.argmax(axis=1), np.arange(len(both))
-                    data = piece.data if piece.kind is Kind.KINKED else free_piece(len(both))
-                    table = np.vstack([entries, start + rows, data[2:]])
+                    box = piece if isinstance(piece, Kinked) else Kinked.free(piece.rows)
+                    table = np.vstack([entries, start + rows, box.lower, box.upper])
                     found.append(table[:, alone & (piece.rows.offset == 0)])
                 start += len(both)
         entries, rows, lower, upper = np.hstack(found)
@@ -226,7 +228,7 @@ class OSC:
         return Solution(self._status(outcome), done, primal, dual, self, *found)
 
     def _status(self, outcome: Outcome) -> Status:
-        if self._splitting.factorisation.tilt > 1e-9:
+        if self._splitting.factorisation.flat_slope > 1e-9:
             return "unbounded"
         if outcome.converged[0]:
             return "solved" if self._convex else "heuristic"

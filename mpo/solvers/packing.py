@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mpo.model.algebra import Affine, Link
+from mpo.model.algebra import Affine, Transition
 from mpo.model.matrix import Array, Matrix
-from mpo.model.stage import Kind, Piece, Stage
+from mpo.model.pieces import Budget, Piece
+from mpo.model.stage import Stage
 from mpo.solvers.kernels.loop import Program
 from mpo.solvers.kernels.products import DENSE, DIAGONAL, SPARSE, ZERO, Operators
 
@@ -63,10 +64,10 @@ class Pool:
         return Operators(table, numbers, np.concatenate(self._integers))
 
 
-def _pack_link(pool: Pool, link: Link) -> list[int]:
-    a, b = link.mean.x, link.mean.v
-    matrices = a, b, a.T * link.discount, b.T * link.discount
-    return [*map(pool.matrix, matrices), pool.vector(link.mean.offset)]
+def _pack_transition(pool: Pool, transition: Transition) -> list[int]:
+    a, b = transition.mean.x, transition.mean.v
+    matrices = a, b, a.T * transition.discount, b.T * transition.discount
+    return [*map(pool.matrix, matrices), pool.vector(transition.mean.offset)]
 
 
 def _pack_direct(pool: Pool, rows: Affine) -> list[int]:
@@ -82,32 +83,42 @@ def _pack_direct(pool: Pool, rows: Affine) -> list[int]:
 def _pack_piece(pool: Pool, piece: Piece) -> list[int]:
     rows = piece.rows
     maps = map(pool.matrix, (rows.x, rows.v, rows.x.T, rows.v.T))
-    data = pool.numbers(piece.data), len(piece.data)
+    numbers = piece.numbers()
+    data = pool.numbers(numbers), len(numbers)
     return [len(rows), *data, *maps, pool.vector(rows.offset), *_pack_direct(pool, rows)]
 
 
+def _pack_budget(pool: Pool, budget: Budget, stage: Stage) -> tuple[int, bool]:
+    """Where its numbers start, and whether it or a row under it has a square or a power."""
+    own = np.hstack([[p.plus, p.minus, p.lower, p.upper, p.power] for p in stage.kinked])
+    own = own[:, budget.rows]
+    rates = budget.plus, budget.minus, budget.square, budget.power
+    start = pool.numbers(np.concatenate([*own, *rates, [budget.bound]]))
+    return start, budget.is_curved or bool(own[4].any())
+
+
 def pack(stages: Sequence[Stage]) -> Program:
-    """Stages that share a link or a piece share its numbers, which keeps them in the cache."""
+    """Stages that share a part share its numbers, which keeps them in the processor's cache."""
     pool = Pool()
-    links: dict[Link, list[int]] = {}
+    transitions: dict[Transition, list[int]] = {}
     known: dict[Piece, list[int]] = {}
+    packed: dict[Budget, tuple[int, bool]] = {}
     pieces: list[list[int]] = []
     budgets: list[list[int]] = []
     table, row = [], 0
     for stage in stages:
-        if stage.link not in links:
-            links[stage.link] = _pack_link(pool, stage.link)
-        table.append([row, len(pieces), len(budgets), *links[stage.link]])
-        if stage.budgets:
-            own = np.hstack([piece.data for piece in stage.pieces if piece.kind is Kind.KINKED])
+        if stage.transition not in transitions:
+            transitions[stage.transition] = _pack_transition(pool, stage.transition)
+        table.append([row, len(pieces), len(budgets), *transitions[stage.transition]])
         for budget in stage.budgets:
-            data = own[:, budget.rows].ravel(), budget.plus, budget.minus, [budget.bound]
-            start = pool.numbers(np.concatenate(data))
-            budgets.append([start, pool.integers(budget.rows + row), len(budget.rows)])
+            if budget not in packed:
+                packed[budget] = _pack_budget(pool, budget, stage)
+            start, curved = packed[budget]
+            budgets.append([start, pool.integers(budget.rows + row), len(budget.rows), curved])
         for piece in stage.pieces:
             if piece not in known:
                 known[piece] = _pack_piece(pool, piece)
-            pieces.append([piece.kind, row, *known[piece]])
+            pieces.append([piece.tag, row, *known[piece]])
             row += len(piece.rows)
     table.append([row, len(pieces), len(budgets), 0, 0, 0, 0, 0])
     m, n = stages[0].cost.vx.shape
@@ -116,6 +127,6 @@ def pack(stages: Sequence[Stage]) -> Program:
         m,
         np.array(table, dtype=np.int64),
         np.array(pieces, dtype=np.int64).reshape(-1, 13),
-        np.array(budgets, dtype=np.int64).reshape(-1, 3),
+        np.array(budgets, dtype=np.int64).reshape(-1, 4),
         pool.operators(),
     )

@@ -10,8 +10,7 @@ import numpy as np
 from mpo.errors import MpoError, SolverError
 from mpo.model.algebra import Quadratic
 from mpo.model.matrix import Array
-from mpo.model.returns.base import ReturnModel
-from mpo.model.stage import Kind, Stage
+from mpo.model.stage import Stage
 from mpo.solvers.conic import ConicPlan
 from mpo.solvers.scales import Scales
 from mpo.solvers.splitting import Iterates, Outcome, Splitting, Tolerance
@@ -63,7 +62,7 @@ class SplitPlan(Plan):
         slopes = self.warm.rho[rows] * (self.warm.iterates.q[0, rows] - y)
         total = Quadratic.zero(self.states.shape[1], self.decisions.shape[1])
         for piece, (slope, point) in stage.split(np.array([slopes, y])):
-            total += piece.rows.dot(slope, piece.value(point) - float(slope @ point))
+            total += piece.rows.dot(slope, float(piece.value(point) - slope @ point))
         return total
 
 
@@ -74,24 +73,20 @@ def centred(plan: SplitPlan) -> WarmStart | None:
     but a policy built on one at the edge of its range trades on the slightest noise. None if no
     holding rests on a kink.
     """
-    splitting, iterates, prices = (
-        plan.splitting,
-        plan.warm.copy(),
-        iter(plan.warm.iterates.prices[0]),
-    )
+    splitting = plan.splitting
+    iterates = plan.warm.copy()
+    prices = iter(plan.warm.iterates.prices[0])
     found = False
     for start, stage in zip(splitting.row_starts, splitting.stages, strict=False):
-        data = np.hstack(
-            [np.zeros((4, 0))] + [p.data for p in stage.pieces if p.kind is Kind.KINKED]
-        )
-        plus, minus, lower, upper = data
+        data = [[p.plus, p.minus, p.lower, p.upper] for p in stage.kinked]
+        plus, minus, lower, upper = np.hstack([np.zeros((4, 0)), *data])
         for budget, price in zip(stage.budgets, prices, strict=False):
             plus[budget.rows] += price * budget.plus
             minus[budget.rows] += price * budget.minus
         resting = (iterates.y[0, start : start + len(plus)] == 0) & (lower < 0) & (upper > 0)
         rows = start + np.flatnonzero(resting)
         iterates.q[0, rows] = (plus - minus)[resting] / 2 / plan.warm.rho[rows]
-        held = [(p, index) for p, index in stage.split(resting) if p.rows is not stage.views.trades]
+        held = [(p, index) for p, index in stage.split(resting) if p.rows.x.is_zero]
         found |= any(index.any() for _, index in held)
     return replace(plan.warm, iterates=iterates) if found else None
 
@@ -104,8 +99,8 @@ class InteriorPlan(Plan):
         slopes, level = self.tangents[t]
         total = Quadratic.zero(self.states.shape[1], self.decisions.shape[1])
         total.constant = level
-        views = stage.views.holdings, stage.views.trades, stage.views.post_trade
-        for rows, slope in zip(views, slopes, strict=False):
+        variables = stage.variables.holdings, stage.variables.trades, stage.variables.post_trade
+        for rows, slope in zip(variables, slopes, strict=False):
             total += rows.dot(slope)
         return total
 
@@ -119,7 +114,7 @@ def by_splitting(
     iterations: int = ITERATIONS,
 ) -> SplitPlan | None:
     """None if a term has no fast form or the loop did not converge."""
-    if any(stage.opaque for stage in stages):
+    if any(stage.slow for stage in stages):
         return None
     rows = Rows(stages, scales)
     if warm is not None and len(warm.rho) != len(rows.guess):
@@ -131,17 +126,15 @@ def by_splitting(
         iterates.q[:] = iterates.y + (iterates.q - iterates.y) * (warm.rho / splitting.rho)
     tolerance = Tolerance.relative(accuracy, scales)
     outcome = solve_adaptively(splitting, rows, initial, iterates, tolerance, iterations)
-    if not outcome.converged[0] or splitting.factorisation.tilt > 1e-9 * scales.price:
+    if not outcome.converged[0] or splitting.factorisation.flat_slope > 1e-9 * scales.price:
         return None
     return SplitPlan(
         *splitting.trajectory(), splitting, WarmStart(splitting.rho, rows.guess, iterates), outcome
     )
 
 
-def by_interior_point(
-    stages: Sequence[Stage], initial: Array, scales: Scales, returns: ReturnModel
-) -> InteriorPlan:
-    plan = ConicPlan(stages, returns, scales)
+def by_interior_point(stages: Sequence[Stage], initial: Array, scales: Scales) -> InteriorPlan:
+    plan = ConicPlan(stages, scales)
     status = plan.solve(initial)
     if status in ("infeasible", "unbounded"):
         raise NoPlanError(status)

@@ -12,8 +12,7 @@ from mpo.errors import SolverError
 from mpo.model.algebra import Quadratic
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array, Matrix
-from mpo.model.returns.base import ReturnModel
-from mpo.model.stage import Kind, Stage
+from mpo.model.stage import Stage
 from mpo.model.term import Limit, Step
 from mpo.solvers import conic
 from mpo.solvers.scales import Scales
@@ -25,35 +24,30 @@ SLACK = 1e-11  # of the size of a position: a smaller excess is rounding
 
 def limits_only(stage: Stage) -> Stage:
     """The stage with no costs."""
-    pieces = [
-        replace(piece, data=np.vstack([0 * piece.data[:2], piece.data[2:]]))
-        if piece.kind is Kind.KINKED
-        else piece
-        for piece in stage.pieces
-        if piece.kind in (Kind.KINKED, Kind.BALL, Kind.CONE)
-    ]
+    pieces = [piece.without_cost() for piece in stage.pieces]
     return replace(
         stage,
         cost=Quadratic.zero(*stage.cost.vx.shape[::-1]),
-        pieces=tuple(pieces),
+        pieces=tuple(piece for piece in pieces if piece is not None),
         terms=tuple(term for term in stage.terms if isinstance(term, Limit)),
-        opaque=tuple(term for term in stage.opaque if isinstance(term, Limit)),
+        slow=tuple(term for term in stage.slow if isinstance(term, Limit)),
     )
 
 
 class Projection:
-    def __init__(self, stage: Stage, returns: ReturnModel, scales: Scales) -> None:
-        self.stage, self.returns, self.scales = limits_only(stage), returns, scales
+    def __init__(self, stage: Stage, scales: Scales) -> None:
+        self.stage = limits_only(stage)
+        self.scales = scales
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: self.__dict__[name] for name in ("stage", "returns", "scales")}
+        return {name: self.__dict__[name] for name in ("stage", "scales")}
 
     def excess(self, states: Array, decisions: Array) -> Array:
         """The most by which each path breaks a limit, as a share of the size of its positions."""
         worst = self.stage.excess(states, decisions)
-        if self.stage.opaque:
+        if self.stage.slow:
             step = self._step(states, decisions, lambda rows, x, v: rows(x, v), 1.0)
-            slow = [term.excess(step) for term in self.stage.opaque if isinstance(term, Limit)]
+            slow = [term.excess(step) for term in self.stage.slow if isinstance(term, Limit)]
             worst = np.max([worst, *slow], axis=0)
         return worst / (self.scales.size + np.abs(decisions).max(axis=1))
 
@@ -62,12 +56,12 @@ class Projection:
 
         A path with no allowed decision gets the one that breaks the limits least.
         """
-        slack = 1e-8 if self.stage.opaque else SLACK
+        slack = 1e-8 if self.stage.slow else SLACK
         moved = self.excess(states, decisions) > slack
         if not moved.any():
             return decisions, moved
         chosen, left = decisions.copy(), np.flatnonzero(moved)
-        if not self.stage.opaque:
+        if not self.stage.slow:
             chosen[left], converged = self._by_splitting(states[left], decisions[left], len(states))
             left = left[~converged]
         for path in left:
@@ -78,12 +72,15 @@ class Projection:
         """True if allowed decisions were found quickly. False proves nothing."""
         if (self.excess(states, decisions) <= SLACK).all():
             return True
-        return not self.stage.opaque and bool(self._by_splitting(states, decisions, 1)[1].all())
+        return not self.stage.slow and bool(self._by_splitting(states, decisions, 1)[1].all())
 
     def _step(self, x: Any, v: Any, apply: Any, unit: float) -> Step:
-        views = self.stage.views
-        values = (apply(rows, x, v) for rows in (views.holdings, views.trades, views.post_trade))
-        return Step(self.stage.period, *values, self.returns, unit)  # type: ignore[call-arg]
+        variables = self.stage.variables
+        values = (
+            apply(rows, x, v)
+            for rows in (variables.holdings, variables.trades, variables.post_trade)
+        )
+        return Step(self.stage.period, *values, self.stage.returns, unit)  # type: ignore[call-arg]
 
     @cached_property
     def _splitting(self) -> Splitting:
@@ -98,7 +95,9 @@ class Projection:
         rows = [piece.rows(states, decisions) for piece in self.stage.pieces]
         iterates = self._splitting.iterates_at(np.hstack([np.zeros((len(states), 0)), *rows]))
         tolerance = Tolerance(1e-14 * size, 1e-13, 1e-8 * size, 1e-7)
-        outcome = self._splitting.solve(states, iterates, tolerance, 2000, pull=2 * decisions)
+        outcome = self._splitting.solve(
+            states, iterates, tolerance, 2000, pull=2 * decisions[:, None]
+        )
         met = outcome.converged & (self.excess(states, outcome.decisions) <= 100 * SLACK)
         return outcome.decisions[:count], met[:count]
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mpo.errors import SolverError
-from mpo.model.algebra import Affine, Link, Quadratic, Value
+from mpo.model.algebra import Affine, Quadratic, Transition, Value
 from mpo.model.matrix import Array, Matrix
 
 
@@ -81,15 +81,15 @@ def _invert(matrix: Array, size: float) -> tuple[Array, Array]:
 
 
 def minimise(
-    cost: Quadratic, allowed: Solutions | None, link: Link, ahead: Array | None
+    cost: Quadratic, allowed: Solutions | None, transition: Transition, ahead: Array | None
 ) -> tuple[Gain, Array]:
     """Minimise cost + discount E[x''(ahead)x'] over v. Returns the gain and the curvature in x."""
     xx, vx, vv = cost.xx, cost.vx, cost.vv.array()
     if ahead is not None:
-        later, a, b = Matrix.of(ahead) * link.discount, link.mean.x, link.mean.v
+        later, a, b = Matrix.of(ahead) * transition.discount, transition.mean.x, transition.mean.v
         vv = vv + b.sandwich(later).array()
-        if not link.scatter.is_zero:
-            vv += later.array() * link.scatter.array()
+        if not transition.return_covariance.is_zero:
+            vv += later.array() * transition.return_covariance.array()
         if not a.is_zero:
             moved = later @ a
             xx, vx = xx + a.T @ moved, vx + b.T @ moved
@@ -129,14 +129,18 @@ def minimise(
 def curvature_pass(
     costs: Sequence[Quadratic],
     equalities: Sequence[Affine | None],
-    links: Sequence[Link],
+    transitions: Sequence[Transition],
     ahead: Array | None = None,
 ) -> tuple[list[Gain], list[Array]]:
     """The gain and curvature of each stage, backwards from the curvature `ahead` of the last."""
     solved = {equality: solutions(equality) for equality in set(equalities) if equality is not None}
     gains, curvatures = [], []
-    for cost, equality, link in zip(costs[::-1], equalities[::-1], links[::-1], strict=True):
-        gain, ahead = minimise(cost, None if equality is None else solved[equality], link, ahead)
+    for cost, equality, transition in zip(
+        costs[::-1], equalities[::-1], transitions[::-1], strict=True
+    ):
+        gain, ahead = minimise(
+            cost, None if equality is None else solved[equality], transition, ahead
+        )
         gains.append(gain)
         curvatures.append(ahead)
     return gains[::-1], curvatures[::-1]
@@ -148,41 +152,43 @@ class Backup:
 
     value: Value
     offset: Array  # the minimiser is v = K x + offset
-    tilt: float  # the slope along directions with no curvature; unless it is 0, the value is -inf
+    flat_slope: (
+        float  # the slope along directions with no curvature; unless it is 0, the value is -inf
+    )
 
 
 def back_up(
-    cost: Quadratic, gain: Gain, curvature: Array, link: Link, ahead: Value | None
+    cost: Quadratic, gain: Gain, curvature: Array, transition: Transition, ahead: Value | None
 ) -> Backup:
     """The value function of a stage, from the linear and constant terms of its cost."""
     on_x, on_v, constant = cost.x, cost.v, cost.constant
     if ahead is not None:
-        slope, later, shift = ahead.linear, ahead.constant, link.mean.offset
+        slope, later, shift = ahead.linear, ahead.constant, transition.mean.offset
         if shift.any():
             slope, later = slope + 2 * ahead.quadratic @ shift, float(ahead(shift))
-        if not link.noise.is_zero:
-            later += float((ahead.quadratic * link.noise.array()).sum())
-        slope, constant = link.discount * slope, constant + link.discount * later
-        on_v = on_v + link.mean.v.T.apply(slope)
-        if not link.mean.x.is_zero:
-            on_x = on_x + link.mean.x.T.apply(slope)
+        if not transition.noise.is_zero:
+            later += float((ahead.quadratic * transition.noise.array()).sum())
+        slope, constant = transition.discount * slope, constant + transition.discount * later
+        on_v = on_v + transition.mean.v.T.apply(slope)
+        if not transition.mean.x.is_zero:
+            on_x = on_x + transition.mean.x.T.apply(slope)
     pushed = gain.inverse @ on_v
     linear = on_x + (gain.feedback.T.apply(on_v) if gain.feedback else -pushed * gain.coupling)
     constant += gain.offset_constant + float(on_v @ (gain.offset - pushed / 4))
-    tilt = float(np.abs(gain.flat @ on_v).max()) if len(gain.flat) else 0.0
+    flat_slope = float(np.abs(gain.flat @ on_v).max()) if len(gain.flat) else 0.0
     value = Value(curvature, linear + gain.offset_linear, constant)
-    return Backup(value, gain.offset - pushed / 2, tilt)
+    return Backup(value, gain.offset - pushed / 2, flat_slope)
 
 
 def value_pass(
     costs: Sequence[Quadratic],
     gains: Sequence[Gain],
     curvatures: Sequence[Array],
-    links: Sequence[Link],
+    transitions: Sequence[Transition],
     ahead: Value | None = None,
 ) -> list[Backup]:
     backups = []
     for t in reversed(range(len(costs))):
-        backups.append(back_up(costs[t], gains[t], curvatures[t], links[t], ahead))
+        backups.append(back_up(costs[t], gains[t], curvatures[t], transitions[t], ahead))
         ahead = backups[-1].value
     return backups[::-1]

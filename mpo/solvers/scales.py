@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpo.model.matrix import Array
-from mpo.model.stage import Kind, Stage
+from mpo.model.pieces import Ball, Kinked
+from mpo.model.stage import Stage
 
 
 @dataclass(frozen=True)
@@ -32,20 +33,22 @@ def measure(stages: Sequence[Stage], initial: Array) -> Scales:
     """Estimated from the first, a middle and the last stage."""
     first, last = stages[0], stages[-1]
     following = stages[min(1, len(stages) - 1)]
-    slopes = [first.cost.v + first.link.discount * first.link.mean.v.T.apply(following.cost.x)]
+    slopes = [
+        first.cost.v + first.transition.discount * first.transition.mean.v.T.apply(following.cost.x)
+    ]
     limits, curvatures = [], []
-    given = [initial, np.sqrt(first.link.noise.diag()), first.link.mean.offset]
+    given = [initial, np.sqrt(first.transition.noise.diag()), first.transition.mean.offset]
     for stage in (first, stages[len(stages) // 2], last):
         curvatures.append(stage.cost.vv.diag())
         limits.append(np.array([budget.bound for budget in stage.budgets]) / len(initial))
         if stage.equality is not None:
             given.append(stage.equality.offset)
         for piece in stage.pieces:
-            if piece.kind is Kind.KINKED:
-                slopes.append(piece.data[:2])
-                limits.append(piece.data[2:])
-            elif piece.kind is Kind.BALL and piece.rows.v.array().any():
-                limits.append(piece.data / np.linalg.norm(piece.rows.v.array()))
+            if isinstance(piece, Kinked):
+                slopes += [piece.plus, piece.minus]
+                limits += [piece.lower, piece.upper]
+            elif isinstance(piece, Ball) and piece.rows.v.array().any():
+                limits.append(piece.numbers() / np.linalg.norm(piece.rows.v.array()))
     price, curvature, limit = _typical(slopes), _typical(curvatures), _typical(limits)
     wanted = [size for size in (price / curvature if curvature else 0.0, limit) if size > 0]
     held = max(float(np.sqrt(np.mean(np.square(values)))) for values in given)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from mpo.model.form import free_piece
 from mpo.model.matrix import Array
-from mpo.model.stage import Kind, Piece, Stage
+from mpo.model.pieces import Kinked
+from mpo.model.stage import Stage
 from mpo.solvers.kernels.coordinate import descend
 from mpo.solvers.kernels.lanes import WIDTH, aligned
 
@@ -16,17 +16,13 @@ class Separable:
 
     def __init__(self, stage: Stage) -> None:
         self.stage = stage
-        views, start = stage.views, 0
-        self._found: dict[str, tuple[Piece, slice]] = {}
-        for piece in stage.pieces:
+        variables, start = stage.variables, 0
+        self._found: dict[str, tuple[Kinked, slice]] = {}
+        for piece in stage.kinked:
             place, start = slice(start, start + len(piece.rows)), start + len(piece.rows)
-            if piece.kind is Kind.KINKED and piece.rows is views.trades:
+            if piece.rows is variables.trades:
                 self._found["trades"] = piece, place
-            elif (
-                piece.kind is Kind.KINKED
-                and piece.rows is views.post_trade
-                and piece.rows.x.is_zero
-            ):
+            elif piece.rows is variables.post_trade and piece.rows.x.is_zero:
                 self._found["holdings"] = piece, place
         self._budgeted = {
             name
@@ -36,25 +32,25 @@ class Separable:
 
     def data(self, name: str) -> Array:
         if name in self._found:
-            return self._found[name][0].data
-        return free_piece(len(self.stage.cost.v))
+            return self._found[name][0].numbers()[:4]
+        return Kinked.free(self.stage.variables.trades).numbers()
 
     @property
     def is_all(self) -> bool:
         """Whether the stage has no other kink, piece or limit."""
         stage = self.stage
-        others = len(stage.pieces) > len(self._found) or stage.budgets or stage.opaque
-        return stage.boxed and not others
+        others = len(stage.pieces) > len(self._found) or stage.budgets or stage.slow
+        return stage.boxed and not others and not any(p.power.any() for p in stage.kinked)
 
     def snap(self, states: Array, decisions: Array, rows: Array) -> Array:
         """A decision with the proximal step's exact zeros and bounds."""
-        idle, snapped = -self.stage.views.trades.x.apply(states), decisions
+        idle, snapped = -self.stage.variables.trades.x.apply(states), decisions
         if "trades" in self._found:
             snapped = idle + rows[:, self._found["trades"][1]]
         if "holdings" in self._found and "trades" not in self._budgeted:
             piece, place = self._found["holdings"]
             held = rows[:, place]
-            pinned = (held == 0) | (held == piece.data[2]) | (held == piece.data[3])
+            pinned = (held == 0) | (held == piece.lower) | (held == piece.upper)
             snapped = np.where(pinned, held, snapped)
         snapped = self._restore(states, snapped, idle, rows)
         return self.clip(idle, snapped)
@@ -100,7 +96,7 @@ class Descent:
 
     @staticmethod
     def suits(separable: Separable) -> bool:
-        cost, trades = separable.stage.cost, separable.stage.views.trades
+        cost, trades = separable.stage.cost, separable.stage.variables.trades
         plain = not trades.x.is_zero and cost.vx.is_diagonal and cost.vv.factor is None
         return separable.is_all and plain and bool((cost.vv.diag() > 0).all())
 

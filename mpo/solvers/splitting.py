@@ -151,7 +151,8 @@ class Splitting:
             (n, m), widest = self.program[:2], int(np.diff(self.row_starts).max())
             ldl = self.factorisation.factors[1]
             unknowns = 2 * (len(ldl.constant) + ldl.rank)
-            sizes = len(self.stages) * (n + m), widest, widest, n + m, n, unknowns, m, m + 6
+            count = len(self.stages)
+            sizes = count * (n + m), widest, widest, n + m, n, unknowns, count * m, m + 6
             parts = (aligned(size, *like.shape[2:], dtype=like.dtype) for size in sizes)
             self._work[key] = Work(*parts)
         return self._work[key]
@@ -172,12 +173,14 @@ class Splitting:
     ) -> Outcome:
         """Solve stages `first` onwards from each row of `initial`. LDL' needs `first` to be 0.
 
-        With `pull`, each path's first decision v also earns pull'v.
+        `pull` has the shape (paths, stages, m): each path's first few decisions v also earn pull'v.
         """
         m, starts = self.program.m, self.row_starts
         count = max(starts[-1] - starts[first], 1) ** 0.5
+        pull = np.zeros((1, 0, m)) if pull is None else pull
         settings = Settings(
             int(first),
+            pull.shape[1],
             float(alpha),
             int(iterations),
             count * tolerance.primal_absolute,
@@ -199,7 +202,7 @@ class Splitting:
             (iterates.q, iterates.y, iterates.prices),
             self._room(iterates.q),
             np.require(initial, float, ["C", "W"]),
-            np.zeros((1, m)) if pull is None else np.require(pull, float, ["C", "W"]),
+            np.require(pull.reshape(len(pull), pull[0].size), float, ["C", "W"]),
             results,
             rows,
         )

@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from mpo.model.matrix import Array, Matrix
-from mpo.model.stage import Kind, Piece, Stage
+from mpo.model.pieces import Kinked, Piece
+from mpo.model.stage import Stage
 from mpo.solvers.scales import Scales
 from mpo.solvers.splitting import RELAXATION, Iterates, Outcome, Splitting, Tolerance
 
@@ -38,8 +39,7 @@ def _guess(stage: Stage, piece: Piece, floor: float) -> Array:
     # A row that leans on the state more than on the decision is no stiffer for that.
     leaning = _lengths(piece.rows.x) / np.where(lengths > 0, lengths, np.inf)
     rho = 2 / np.where(lengths > 0, bends * np.maximum(leaning, 1), 1 / own.mean())
-    separable = piece.kind in (Kind.KINKED, Kind.POWER, Kind.TIERS)
-    return rho if separable else np.full(len(rho), 1 / np.mean(1 / rho))
+    return rho if isinstance(piece, Kinked) else np.full(len(rho), 1 / np.mean(1 / rho))
 
 
 class Rows:
@@ -53,9 +53,9 @@ class Rows:
                 if piece not in known:
                     known[piece] = table = np.full((5, len(piece.rows)), np.nan)
                     table[0], table[1] = _guess(stage, piece, 0.03 * scales.curvature), place
-                    if piece.kind is Kind.KINKED:
-                        bent = (piece.data[0] + piece.data[1] > 0) | bool(stage.budgets)
-                        table[2], table[3:] = np.where(bent, 0.0, np.nan), piece.data[2:]
+                    if isinstance(piece, Kinked):
+                        bent = (piece.plus + piece.minus > 0) | bool(stage.budgets)
+                        table[2:] = np.where(bent, 0.0, np.nan), piece.lower, piece.upper
                 parts.append(known[piece])
         table = np.hstack(parts)
         self.guess, self.group, self._corners = table[0], table[1].astype(int), table[2:]
@@ -102,8 +102,8 @@ def solve_adaptively(
         floor = 1e-4 * (primal + dual) + 1e-300
         level += np.log((dual + floor) / (primal + floor)) / 4
         level = np.clip(level, -np.log(WIDEST), np.log(WIDEST))
-        tilt = np.where(rows.stuck(iterates.y[0]), contrast, 1 / contrast)
-        splitting.retune(rows.guess * np.exp(level[rows.group]) * tilt, iterates)
+        factors = np.where(rows.stuck(iterates.y[0]), contrast, 1 / contrast)
+        splitting.retune(rows.guess * np.exp(level[rows.group]) * factors, iterates)
         length = int(1.5 * length)
 
 

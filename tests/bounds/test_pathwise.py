@@ -96,8 +96,8 @@ def test_a_paths_value_is_the_penalised_problem_with_foresight():
 def test_any_fitted_penalty_leaves_a_bound():
     (config, _), optimum = load(ONE_ASSET), grid_optimum()
     job = bound_samples(config, "pathwise")
-    for tilt in (-0.05, 0.02, 0.1):
-        job.bound.tilt = np.array([[tilt]])
+    for penalty in (-0.05, 0.02, 0.1):
+        job.bound.penalty = np.array([[penalty]])
         found = Estimate.of(job(0, 100)["path/bound"])
         assert found.mean <= optimum + 3 * found.stderr
 

@@ -13,7 +13,7 @@ from tests.problems import bound_policy, load, random_config
 
 def first_decisions(problem, states):
     stages = problem.stages()
-    plan = ConicPlan(stages, problem.returns, measure(stages, problem.initial))
+    plan = ConicPlan(stages, measure(stages, problem.initial))
     return np.array([plan.trajectory()[1][0] for x in states if plan.solve(x) == "solved"])
 
 
@@ -67,7 +67,7 @@ def test_separable_adp_uses_coordinate_descent(paths):
     policy = bound_policy(config, bounds, "adp")
     states = np.random.default_rng(0).uniform(-1, 1, (paths, len(config.problem.assets)))
     found = states + policy.execute(0, states)
-    plan = ConicPlan(policy.stages_from(0), config.problem.returns, policy.scales)
+    plan = ConicPlan(policy.stages_from(0), policy.scales)
     expected = [plan.trajectory()[1][0] for x in states if plan.solve(x) == "solved"]
     assert policy.solver == "coordinate descent"
     assert found == pytest.approx(np.array(expected), abs=2e-5)

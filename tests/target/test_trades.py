@@ -53,7 +53,7 @@ def case(name, key="control_lyapunov", **options):
     return bind(config(costs=costs, constraints=limits, **options), key)
 
 
-def outlook(policy, period, z):
+def aim(policy, period, z):
     """E(r'z - target)² for the next period's target."""
     returns = policy.problem.returns
     target = Bounds(policy.problem)().tables["target"]["target_wealth"][period + 1]
@@ -74,12 +74,15 @@ def test_trades_match_cvxpy(name, key, monkeypatch):
         u = cp.Variable(4)
         fees, rules = CASES[name][2](u, held + u)
         goal = cp.sum_squares(u - wanted)
-        goal = 100 * outlook(policy, 2, held + u) if key == "control_lyapunov" else goal
+        goal = 100 * aim(policy, 2, held + u) if key == "control_lyapunov" else goal
         minimise(goal, [cp.sum(u) + fees <= 0.01, *rules])
         if (cp.sum(u) + fees).value < 0.01 - 1e-6:  # the relaxation leaves money over
-            frugal = u.value
+            underspent = u.value
             minimise(goal, [cp.sum(u) == 0.01, *rules])
-            u.value = frugal + (u.value - frugal) * (ours - frugal).sum() / (u.value - frugal).sum()
+            u.value = (
+                underspent
+                + (u.value - underspent) * (ours - underspent).sum() / (u.value - underspent).sum()
+            )
         assert ours == pytest.approx(u.value, abs=1e-5)
 
 
@@ -168,7 +171,7 @@ def test_fixed_fees_are_paid_and_the_heuristic_is_near_the_best_set():
     assert (trades != 0).sum() < (case("both").execute(3, holdings) != 0).sum()
     for held, ours in zip(holdings, trades, strict=True):
         u, best = cp.Variable(4), np.inf
-        goal = outlook(policy, 3, held + u)
+        goal = aim(policy, 3, held + u)
         for chosen in map(np.array, product([0, 1], repeat=3)):
             budget = cp.sum(u) + FEE @ cp.abs(u) + 0.002 * chosen.sum() <= 0
             rules = [budget, held + u >= 0, cp.multiply(1 - chosen, u[:3]) == 0]

@@ -134,7 +134,7 @@ def _splitting(study: Study) -> Iterator[Row]:
         for k, size in enumerate(SIZES if study.full else SIZES[:1]):
             problem = study.load(f"{FOLDER}/{example}-{size}")[0].problem
             solver, stages = OSC(problem), problem.stages()
-            exact = ConicPlan(stages, problem.returns, measure(stages, problem.initial))
+            exact = ConicPlan(stages, measure(stages, problem.initial))
             solved, first = exact.solve(problem.initial) == "solved", solver.solve()
             error = 100 * abs(first.objective / exact.value - 1)
             label = f"{example} {size}, objective's distance from Clarabel's in %"

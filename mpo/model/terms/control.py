@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from mpo.model.algebra import Affine
-from mpo.model.form import Form
+from mpo.model.form import Form, Usage
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array, Matrix, is_semidefinite
 from mpo.model.parameters import (
@@ -20,7 +20,7 @@ from mpo.model.parameters import (
     Shape,
     require_one,
 )
-from mpo.model.stage import Kind
+from mpo.model.pieces import Huber
 from mpo.model.term import Cost, Limit, Step
 from mpo.model.terms.position_limits import Position
 from mpo.model.terms.ranges import between, range_constraints, range_excess
@@ -106,7 +106,7 @@ class Output(Cost):
         form.cost(error.square(Matrix.of(np.full(len(error), self.weight))))
 
 
-class Huber(Cost):
+class HuberCost(Cost):
     """||u||^2 / 2 up to ||u|| = width, and width (||u|| - width / 2) beyond."""
 
     key = "huber"
@@ -124,7 +124,8 @@ class Huber(Cost):
         return step.unit / 2 * cp.huber(cp.norm(step.trades), width)
 
     def form(self, form: Form) -> None:
-        form.piece(Kind.HUBER, form.trades, [self.width[form.period]] * 2)
+        width = float(self.width[form.period])
+        form.piece(Huber(form.trades, weight=width, width=width))
 
 
 class StateRange(Position):
@@ -187,4 +188,4 @@ class Polyhedron(Limit):
             return
         # Rows that share no variable are projected exactly, together with the variables' bounds.
         for a, b, bound in zip(on_state, on_input, most, strict=True):
-            form.budget(bound, (form.holdings, a, -a), (form.trades, b, -b))
+            form.budget(bound, Usage(form.holdings, a, -a), Usage(form.trades, b, -b))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mpo.model.form import Form
+from mpo.model.form import Form, Usage
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array
 from mpo.model.parameters import Schedule
@@ -76,7 +76,9 @@ class SelfFinancing(Limit):
         if not self.fees:
             form.equal(form.trades.times(np.ones((1, size))).minus(deposit))
         elif rates is None or rates[3].any():
-            form.opaque(self)
+            form.leave_to_cvxpy(self)
         else:
             buy, sell, short, _ = rates
-            form.budget(deposit, (form.trades, 1 + buy, sell - 1), (form.post_trade, 0.0, short))
+            form.budget(
+                deposit, Usage(form.trades, 1 + buy, sell - 1), Usage(form.post_trade, 0.0, short)
+            )

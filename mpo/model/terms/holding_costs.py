@@ -10,7 +10,7 @@ from mpo.model.form import Form
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array, Matrix
 from mpo.model.parameters import Amount, ParameterError, Rate
-from mpo.model.stage import Kind
+from mpo.model.pieces import Huber
 from mpo.model.term import Cost, Step
 
 
@@ -93,4 +93,4 @@ class DeviationRisk(Cost):
 
     def form(self, form: Form) -> None:
         rows = form.post_trade.times(form.covariance.root())
-        form.piece(Kind.HUBER, rows, [self.aversion[form.period], 0.0])
+        form.piece(Huber(rows, float(self.aversion[form.period])))

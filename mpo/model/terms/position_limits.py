@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mpo.model.form import Form
+from mpo.model.form import Form, Usage
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array
 from mpo.model.parameters import Amount, Cap, Floor, Number, ParameterError, require_one
@@ -71,9 +71,9 @@ class TotalValue(Limit):
     def form(self, form: Form) -> None:
         lower, upper = between(self.min, self.max, form.period)
         if self.min is None:
-            form.budget(upper[0], (form.post_trade, 1.0, -1.0))
+            form.budget(upper[0], Usage(form.post_trade, 1.0, -1.0))
         elif self.max is None:
-            form.budget(-lower[0], (form.post_trade, -1.0, 1.0))
+            form.budget(-lower[0], Usage(form.post_trade, -1.0, 1.0))
         else:
             form.linear(form.post_trade.times(np.ones((1, len(form.post_trade)))), lower, upper)
 
@@ -97,7 +97,7 @@ class _LongShort(Limit):
 
     def form(self, form: Form) -> None:
         long, short, bound = self.weights(form.period)
-        form.budget(bound, (form.post_trade, long, short))
+        form.budget(bound, Usage(form.post_trade, long, short))
 
 
 class TotalShort(_LongShort):

@@ -10,7 +10,7 @@ from mpo.model.form import Form
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array, Matrix
 from mpo.model.parameters import Amount, ParameterError, Schedule, Shape
-from mpo.model.stage import Kind
+from mpo.model.pieces import Cone
 from mpo.model.term import Limit, Step
 from mpo.model.terms.holding_costs import deviation
 
@@ -63,7 +63,7 @@ class Volatility(Limit):
     def form(self, form: Form) -> None:
         allowed = np.full(len(form.post_trade), self.max[form.period])
         rows = form.post_trade.times(np.vstack([allowed, form.covariance.root()]))
-        form.piece(Kind.CONE, rows, [])
+        form.piece(Cone(rows))
 
 
 class _Sampled(Limit):

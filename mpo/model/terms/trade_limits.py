@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from mpo.model.form import Form
+from mpo.model.form import Form, Usage
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array
 from mpo.model.parameters import Amount, Schedule, Shape, require_one
@@ -75,4 +75,4 @@ class Turnover(Limit):
         return [cp.norm1(step.trades) <= self.max[step.period] / step.unit]
 
     def form(self, form: Form) -> None:
-        form.budget(self.max[form.period], (form.trades, 1.0, 1.0))
+        form.budget(self.max[form.period], Usage(form.trades, 1.0, 1.0))

@@ -10,7 +10,6 @@ from mpo.model.form import Form
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array, Matrix
 from mpo.model.parameters import ParameterError, Rate, Schedule, Shape, require_one
-from mpo.model.stage import Kind
 from mpo.model.term import Cost, Step
 
 
@@ -89,7 +88,7 @@ class Impact(Cost):
         if self.power == 2:
             form.cost(form.trades.square(Matrix.of(weights)))
         else:
-            form.piece(Kind.POWER, form.trades, [weights])
+            form.kink(form.trades, 0.0, 0.0, power=weights)
 
 
 class OrderBook(Cost):
@@ -123,9 +122,9 @@ class OrderBook(Cost):
         )
 
     def form(self, form: Form) -> None:
-        tiers = self._tiers(form.period)
-        if not tiers[0][0].any():
-            _, rate = tiers.pop(0)
-            form.kink(form.trades, rate, rate)
-        if tiers:
-            form.piece(Kind.TIERS, form.trades, [row for tier in tiers for row in tier])
+        for start, rate in self._tiers(form.period):
+            if start.any():
+                form.kink(form.trades.minus(start), rate, 0.0)
+                form.kink(form.trades.minus(-start), 0.0, rate)
+            else:
+                form.kink(form.trades, rate, rate)

@@ -41,7 +41,7 @@ class Paths(NamedTuple):
     lower: Array
     upper: Array
     extra: Array
-    tilt: Array  # tilt'u is added to row 0
+    fee_slope: Array  # fee_slope'u is added to row 0
     cash: Array  # the bound of row 0
 
 
@@ -87,7 +87,7 @@ def _release(
     work.assets[LEFT, i], work.assets[RIGHT, i], work.assets[FREE, i] = left, right, 1.0
     for k in range(len(limits.bounds)):
         work.normals[k, j] = _slope(limits.slopes, k, i, bought, long)
-    work.normals[0, j] += paths.tilt[p, i]
+    work.normals[0, j] += paths.fee_slope[p, i]
 
 
 @inline
@@ -116,7 +116,7 @@ def _start(
             u, slopes = z[p, i] - paths.holdings[p, i], limits.slopes
             total += u * (slopes[k, 0, i] if u > 0 else -slopes[k, 1, i])
             total += z[p, i] * (slopes[k, 2, i] if z[p, i] > 0 else -slopes[k, 3, i])
-            total += 0.0 if k else u * paths.tilt[p, i]
+            total += 0.0 if k else u * paths.fee_slope[p, i]
         rows, price, above = work.rows, PRICE * force * (1 if k else 100), total > FEASIBLE * size
         rows[RESIDUAL, k], rows[LEAST, k], rows[MOST, k] = total, -price * limits.equal[k], price
         work.state[k], rows[MULTIPLIER, k] = (ABOVE, price) if above else (BELOW, rows[LEAST, k])
@@ -229,7 +229,7 @@ def _best_move(
         if assets[FREE, i]:
             continue
         x, held = paths.holdings[p, i], z[p, i]
-        rise = fall = assets[GRADIENT, i] + work.rows[MULTIPLIER, 0] * paths.tilt[p, i]
+        rise = fall = assets[GRADIENT, i] + work.rows[MULTIPLIER, 0] * paths.fee_slope[p, i]
         for k in range(len(work.state)):
             rise += work.rows[MULTIPLIER, k] * _slope(limits.slopes, k, i, held >= x, held >= 0)
             fall += work.rows[MULTIPLIER, k] * _slope(limits.slopes, k, i, held > x, held > 0)

@@ -40,7 +40,7 @@ class Program(NamedTuple):
     m: int
     stages: Array  # one more row than there are stages, which closes the ranges
     pieces: Array
-    budgets: Array  # start of its data, start of its rows, number of rows
+    budgets: Array  # start of its data, start of its rows, number of rows, whether curved
     operators: Operators
 
 
@@ -54,6 +54,7 @@ class Riccati(NamedTuple):
 
 class Settings(NamedTuple):
     first: int
+    pulled: int  # how many stages have a linear term for each path
     alpha: float
     iterations: int
     primal_absolute: float
@@ -70,7 +71,7 @@ class Work(NamedTuple):
     gradient: Array
     costate: Array
     unknowns: Array  # of the KKT system
-    pull: Array  # minus an extra gradient in the first decision, path by path
+    pull: Array  # minus an extra gradient in the first few decisions, path by path
     result: Array  # the first decision; then iterations, still running, and four norms
 
 
@@ -119,10 +120,10 @@ def _forward(program: Program, factor: Riccati, t: int, work: Work) -> None:
     else:
         add_product(ops, stage[FEEDBACK], w, at, w, at + n)
     if t + 2 < len(program.stages):
-        link = program.stages[t]
-        set_product(program.operators, link[B], w, at + n, w, at + n + m)
-        add_product(program.operators, link[A], w, at, w, at + n + m)
-        add_vector(program.operators.numbers, link[SHIFT], n, w, at + n + m)
+        transition = program.stages[t]
+        set_product(program.operators, transition[B], w, at + n, w, at + n + m)
+        add_product(program.operators, transition[A], w, at, w, at + n + m)
+        add_vector(program.operators.numbers, transition[SHIFT], n, w, at + n + m)
 
 
 @spliced
@@ -131,13 +132,14 @@ def _targets(
     riccati: Riccati,
     ldl: Ldl,
     rho: Array,
-    first: int,
+    settings: Settings,
     q: Array,
     y: Array,
     work: Work,
 ) -> None:
     """The quadratic step: all of it by LDL', or the backward half of the Riccati recursion."""
     n, size, g = program.n, program.n + program.m, work.gradient
+    first = settings.first
     sparse = len(ldl.constant) > 0
     for i in range(len(ldl.constant)):
         put(work.unknowns, i, get(ldl.constant, i))
@@ -151,9 +153,9 @@ def _targets(
             set_product(program.operators, program.stages[t, A_BACK], work.costate, 0, g, 0)
             set_product(program.operators, program.stages[t, B_BACK], work.costate, 0, g, n)
         _pull(program, rho, t, q, y, work)
-        if t == first:
+        if t - first < settings.pulled:
             for i in range(program.m):
-                put(g, n + i, get(g, n + i) + get(work.pull, i))
+                put(g, n + i, get(g, n + i) + get(work.pull, (t - first) * program.m + i))
         if sparse:
             for i in range(size):
                 at = get(ldl.position, t * size + i)
@@ -202,8 +204,9 @@ def _proximal(
         prox_piece(kind, ops.numbers, data, levels, step, row, count, q, y)
     for k in range(program.stages[t, BUDGET], program.stages[t + 1, BUDGET]):
         data, rows, count = program.budgets[k, 0], program.budgets[k, 1], program.budgets[k, 2]
+        curved = program.budgets[k, 3]
         price = prox_budget(
-            ops.numbers, data, ops.integers, rows, count, step, q, y, get(prices, k)
+            ops.numbers, data, ops.integers, rows, count, curved, step, q, y, get(prices, k)
         )
         put(prices, k, price)
 
@@ -222,7 +225,7 @@ def _iterate(
     (q, y, _), n, m, result = state, program.n, program.m, work.result
     running, count = like(q, 1.0), like(q, 0.0)
     for _iteration in range(settings.iterations):
-        _targets(program, riccati, ldl, rho, settings.first, q, y, work)
+        _targets(program, riccati, ldl, rho, settings, q, y, work)
         primal = dual = rows_size = copy_size = price_size = like(q, 0.0)
         for t in range(settings.first, len(program.stages) - 1):
             if len(ldl.constant) == 0:

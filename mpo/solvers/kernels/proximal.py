@@ -1,6 +1,7 @@
 """The proximal operators of a stage's pieces: y = argmin f(y) + sum of rho (y - q)^2 / 2.
 
-`step` holds 1 / rho for each row. A piece's data lie in `a` from `at`, laid out as `Kind` says.
+`step` holds 1 / rho for each row. A piece's data lie in `a` from `at`, as its `numbers` gives
+them; `levels` is their number of rows.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mpo.model.matrix import Array
-from mpo.model.stage import Kind
+from mpo.model.pieces import BALL, CONE, EXTERNAL, HUBER, KINKED
 from mpo.solvers.kernels.jit import inline, inner
 from mpo.solvers.kernels.lanes import (
     any_positive,
@@ -25,14 +26,25 @@ from mpo.solvers.kernels.lanes import (
     smaller,
 )
 
-KINKED, POWER, TIERS, BALL, CONE, HUBER, EXTERNAL = map(int, Kind)
 TINY, HUGE = 1e-36, 1e30  # single precision holds both
 
 
 @inline
-def _shrink(q: Any, plus: Any, minus: Any, lower: float, upper: float) -> Any:
-    """The clipped soft threshold."""
-    return smaller(larger(larger(q - plus, smaller(q + minus, 0.0)), lower), upper)
+def soft_threshold(q: Any, plus: Any, minus: Any) -> Any:
+    """The y of least (y - q)² / 2 + plus (y)+ + minus (y)-."""
+    return larger(q - plus, smaller(q + minus, 0.0))
+
+
+@inline
+def bend(q: Any, a: Any, b: Any) -> Any:
+    """The y with a y + b sign(y) |y|^(1/2) = q: the proximal step of a square and a 3/2 power."""
+    half = 2.0 * q / (b + root(b * b + 4.0 * a * magnitude(q)) + TINY)
+    return half * magnitude(half)
+
+
+@inline
+def clip(y: Any, lower: Any, upper: Any) -> Any:
+    return smaller(larger(y, lower), upper)
 
 
 @inner
@@ -42,19 +54,10 @@ def prox_piece(
     if kind == KINKED:
         for i in range(n):
             h = get(step, row + i)
-            plus, minus = h * get(a, at + i), h * get(a, at + n + i)
-            lower, upper = get(a, at + 2 * n + i), get(a, at + 3 * n + i)
-            put(y, row + i, _shrink(get(q, row + i), plus, minus, lower, upper))
-    elif kind in (POWER, TIERS):
-        for i in range(n):
-            h, size = get(step, row + i), magnitude(get(q, row + i))
-            if kind == POWER:
-                b = 1.5 * h * get(a, at + i)
-                half = 2.0 * size / (b + root(b * b + 4.0 * size) + TINY)
-                size = half * half
-            for k in range(at + i, at + (levels - 1) * n, 2 * n):
-                size = smaller(size, larger(size - h * get(a, k + n), get(a, k)))
-            put(y, row + i, if_above(get(q, row + i), 0.0, size, 0.0 - size))
+            value = soft_threshold(get(q, row + i), h * get(a, at + i), h * get(a, at + n + i))
+            if levels > 4:
+                value = bend(value, 1.0, 1.5 * h * get(a, at + 4 * n + i))
+            put(y, row + i, clip(value, get(a, at + 2 * n + i), get(a, at + 3 * n + i)))
     elif kind != EXTERNAL:
         first = row + 1 if kind == CONE else row
         length = like(q, TINY)
@@ -81,6 +84,7 @@ def prox_budget(
     rows: Array,
     rows_at: int,
     n: int,
+    curved: int,
     step: Array,
     q: Array,
     y: Array,
@@ -88,11 +92,11 @@ def prox_budget(
 ) -> Any:
     """Redo some kinked rows under a budget, and return its multiplier.
 
-    The data are the rows' own four vectors, the budget's plus and minus, and its bound. What the
-    rows use of the budget is piecewise linear and falls as the multiplier rises, so Newton's method
-    within a bracket ends exactly, and from the last multiplier it mostly takes one step.
+    The data are the rows' own five vectors, the budget's four, and its bound; `curved` says whether
+    any has a square or a power. What the rows use of the budget falls as the multiplier rises, so
+    Newton's method within a bracket finds it, and from the last multiplier mostly in one step.
     """
-    bound = get(a, at + 6 * n)
+    bound = get(a, at + 9 * n)
     low, high = like(q, -1.0), like(q, np.inf)
     for attempt in range(200):
         used = slope = size = like(q, 0.0)
@@ -100,16 +104,30 @@ def prox_budget(
         for i in range(n):
             row = get(rows, rows_at + i)
             h, lower, upper = get(step, row), get(a, at + 2 * n + i), get(a, at + 3 * n + i)
-            up, down = get(a, at + 4 * n + i), get(a, at + 5 * n + i)
+            up, down = get(a, at + 5 * n + i), get(a, at + 6 * n + i)
             plus = h * get(a, at + i) + (h * up) * price
             minus = h * get(a, at + n + i) + (h * down) * price
-            value = _shrink(get(q, row), plus, minus, lower, upper)
+            value = soft_threshold(get(q, row), plus, minus)
+            if curved:
+                square, power = get(a, at + 7 * n + i), get(a, at + 8 * n + i)
+                stiffness = 1.0 + (2.0 * h * square) * price
+                steepness = (1.5 * h) * (get(a, at + 4 * n + i) + power * price)
+                value = clip(bend(value, stiffness, steepness), lower, upper)
+                length = magnitude(value)
+                half = root(length)
+                rate = if_above(value, 0.0, up, if_above(0.0, value, down, 0.0))
+                used += (rate + square * length + power * half) * length
+                weight = rate + 2.0 * square * length + 1.5 * power * half
+                give = h * half / (stiffness * half + 0.5 * steepness + TINY)
+            else:
+                value = clip(value, lower, upper)
+                weight = if_above(value, 0.0, up, if_above(0.0, value, -down, 0.0))
+                used += weight * value
+                give = like(q, h)
             put(y, row, value)
-            weight = if_above(value, 0.0, up, if_above(0.0, value, -down, 0.0))
-            used += weight * value
             size += magnitude(weight * get(q, row))
             free = if_above(value, lower, if_above(upper, value, weight, 0.0), 0.0)
-            slope += (h * free) * free
+            slope += (give * free) * free
             steepest += h * max(up * up, down * down)
         excess = used - bound
         wrong = if_above(price, 0.0, magnitude(excess), excess) - rounding(q) * (size + abs(bound))

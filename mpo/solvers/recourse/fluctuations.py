@@ -37,8 +37,14 @@ class Period:
         if fixed is None:
             rows, fixed = stage.equality, np.zeros((0, len(hessian)))
             fixed = fixed if rows is None else np.hstack([rows.x.array(), rows.v.array()])
-        link = stage.link
-        return Period(hessian, fixed, link.mean.v.array(), link.scatter.array(), link.discount)
+        transition = stage.transition
+        return Period(
+            hessian,
+            fixed,
+            transition.mean.v.array(),
+            transition.return_covariance.array(),
+            transition.discount,
+        )
 
     def cost(self, gain: Array, ahead: Array) -> Array:
         """The weight on x when v = gain x, and v has the weight `ahead` besides."""
@@ -63,7 +69,7 @@ class Period:
         return np.asarray(gain - (free / values[curved]) @ (free.T @ slope))
 
 
-class Steering:
+class ReactionGains:
     """The gains for periods 0..T, of which the last is the closing trade.
 
     With `feedback` a rule may also steer the product of a surprise and an earlier fluctuation.
@@ -83,11 +89,11 @@ class Steering:
             period, later, weights = periods[t], weights, {}
             born = later[self._life(t + 1)]
             self.penalties.insert(0, period.discount * born * period.covariance)
-            scatter = (born if feedback else later[0]) * period.covariance
+            compounding = (born if feedback else later[0]) * period.covariance
             oldest = max(self._life(0) - t, 1)
             for left in (0, *range(oldest, self._life(t) + 1)):
                 carried = period.growth.T @ later[max(left - 1, 0)] @ period.growth
-                ahead = period.discount * (carried + scatter)
+                ahead = period.discount * (carried + compounding)
                 self.gains[t, left] = period.best_gain(ahead) if left else hold
                 weights[left] = period.cost(self.gains[t, left], ahead)
 

@@ -14,7 +14,7 @@ from mpo.model.lazy import cp
 from mpo.model.matrix import Array, square_root
 from mpo.model.objectives.mean_variance import MeanVariance
 from mpo.model.problem import Problem
-from mpo.solvers.recourse.fluctuations import Period, Steering
+from mpo.solvers.recourse.fluctuations import Period, ReactionGains
 from mpo.solvers.recourse.rule import Reactions, expected_gains
 
 
@@ -79,12 +79,12 @@ class ClosedForm(_Independent):
         self, problem: Problem, objective: MeanVariance, memory: int, feedback: bool = False
     ) -> None:
         super().__init__(problem, objective)
-        self._steering = Steering(self.periods, memory, feedback)
-        penalties = enumerate(self._steering.penalties)
+        self._gains = ReactionGains(self.periods, memory, feedback)
+        penalties = enumerate(self._gains.penalties)
         self.risk = sum(_squared(self.unit * weight, self.exposed[t]) for t, weight in penalties)
 
     def reactions(self) -> Reactions:
-        return self._steering.reactions(self.unit * self.exposed.value)
+        return self._gains.reactions(self.unit * self.exposed.value)
 
 
 class Explicit(_Independent):

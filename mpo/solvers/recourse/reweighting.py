@@ -16,11 +16,12 @@ import numpy as np
 
 from mpo.model.algebra import Affine, Quadratic
 from mpo.model.matrix import Array, Matrix
+from mpo.model.pieces import Huber, Kinked
 from mpo.model.problem import Problem
-from mpo.model.stage import Kind, Stage
+from mpo.model.stage import Stage
 from mpo.model.term import Cost
 from mpo.solvers.plan import InteriorPlan, Plan, SplitPlan, by_interior_point, by_splitting
-from mpo.solvers.recourse.fluctuations import Period, Steering
+from mpo.solvers.recourse.fluctuations import Period, ReactionGains
 from mpo.solvers.recourse.rule import CostForm, Rule
 from mpo.solvers.scales import measure
 
@@ -60,24 +61,20 @@ def _bends(stage: Stage) -> tuple[list[_Bend], Quadratic]:
     """The stage's costs that are not quadratic, as bends plus an affine function."""
     bends, rest = [], Quadratic.zero(*stage.cost.vx.shape)
     for piece in stage.pieces:
-        rows, data = piece.rows, piece.data
-        if piece.kind is Kind.KINKED and data[:2].any():
-            bends.append(_Bend(rows, (data[0] + data[1]) / 2))
-            rest += rows.dot((data[0] - data[1]) / 2)
-        elif piece.kind is Kind.POWER:
-            bends.append(_Bend(rows, data[0], 1.5))
-        elif piece.kind is Kind.HUBER:
-            bends.append(_Bend(rows, data[:1], pooled=True))
-        elif piece.kind is Kind.TIERS:  # (|s| - a)+ = (|s - a| + |s + a|) / 2 - a
-            for size, slope in zip(data[::2], data[1::2], strict=True):
-                bends += [_Bend(rows.minus(side * size), slope / 2) for side in (1, -1)]
-                rest.constant -= float(slope @ size)
+        if isinstance(piece, Huber):
+            bends.append(_Bend(piece.rows, np.array([piece.weight]), pooled=True))
+        elif isinstance(piece, Kinked):
+            if (piece.plus + piece.minus).any():
+                bends.append(_Bend(piece.rows, (piece.plus + piece.minus) / 2))
+            if piece.power.any():
+                bends.append(_Bend(piece.rows, piece.power, 1.5))
+            rest += piece.rows.dot((piece.plus - piece.minus) / 2)
     return bends, rest
 
 
 @dataclass(frozen=True, eq=False)
 class _Candidate:
-    steering: Steering
+    gains: ReactionGains
     plan: Plan
     value: float
     risk: float  # the part of the value that is a quadratic cost of fluctuations
@@ -103,34 +100,34 @@ class Reweighting:
         split = {stage: _bends(stage) for stage in set(self.stages)}
         self.bends, self.rests = zip(*(split[stage] for stage in self.stages), strict=True)
 
-    def _plan(self, stages: Sequence[Stage], steering: Steering, before: Plan | None) -> Plan:
+    def _plan(self, stages: Sequence[Stage], gains: ReactionGains, before: Plan | None) -> Plan:
         charged = [
-            stage.plus(stage.views.post_trade.minus(offset).square(Matrix.of(penalty)))
-            for stage, offset, penalty in zip(stages, self.offset, steering.penalties, strict=False)
+            stage.plus(stage.variables.post_trade.minus(offset).square(Matrix.of(penalty)))
+            for stage, offset, penalty in zip(stages, self.offset, gains.penalties, strict=False)
         ] + [stages[-1]]
         initial, plan = self.problem.initial, None
         if not isinstance(before, InteriorPlan):  # once splitting has failed, it keeps failing
             warm = before.warm if isinstance(before, SplitPlan) else None
             plan = by_splitting(charged, initial, self.scales, ACCURACY, warm)
-        return plan or by_interior_point(charged, initial, self.scales, self.problem.returns)
+        return plan or by_interior_point(charged, initial, self.scales)
 
-    def _assess(self, steering: Steering, plan: Plan, form: CostForm) -> _Candidate:
+    def _assess(self, gains: ReactionGains, plan: Plan, form: CostForm) -> _Candidate:
         total, risk, squares = 0.0, 0.0, []
-        for t, covariance in enumerate(steering.covariances(plan.decisions - self.offset)):
+        for t, covariance in enumerate(gains.covariances(plan.decisions - self.offset)):
             point, stage = (plan.states[t], plan.decisions[t]), self.stages[t]
             counted = covariance * (form == "upper")
             squares.append([bend.squares(*point, counted) for bend in self.bends[t]])
             step = self.problem.step(t, point[0][None], (point[1] - point[0])[None])
             cost = float(stage.cost(*point) + self.rests[t](*point))
             cost += sum(map(_Bend.value, self.bends[t], squares[t]))
-            cost += sum(term.value(step)[0] for term in stage.opaque if isinstance(term, Cost))
+            cost += sum(term.value(step)[0] for term in stage.slow if isinstance(term, Cost))
             total += self.problem.discount**t * cost
             risk += self.problem.discount**t * float((self.periods[t].hessian * covariance).sum())
-        return _Candidate(steering, plan, float(total + risk), risk, squares)
+        return _Candidate(gains, plan, float(total + risk), risk, squares)
 
     def _rounds(self, start: _Candidate) -> Iterator[_Candidate]:
         """The first trade is not random, so it keeps its exact costs."""
-        bent = {term for stage in self.stages for term in stage.terms if term not in stage.opaque}
+        bent = {term for stage in self.stages for term in stage.terms if term not in stage.slow}
         names = [name for name, cost in self.problem.costs.items() if cost in bent]
         smooth = [
             replace(each, cost=stage.cost + rest)
@@ -151,9 +148,9 @@ class Reweighting:
                 stages.append(smooth[t].plus(extra))
                 hessian = self.periods[t].hessian + extra.hessian()
                 periods.append(replace(self.periods[t], hessian=hessian))
-            steering = Steering(periods, self.memory)
-            plan = self._plan(stages, steering, latest.plan if count else None)
-            before, latest = latest, self._assess(steering, plan, "upper")
+            gains = ReactionGains(periods, self.memory)
+            plan = self._plan(stages, gains, latest.plan if count else None)
+            before, latest = latest, self._assess(gains, plan, "upper")
             yield latest
 
     def _improve(self, start: _Candidate) -> tuple[_Candidate, int | None]:
@@ -169,21 +166,21 @@ class Reweighting:
         return best, None
 
     def solve(self, form: CostForm) -> Rule:
-        steering = Steering(self.periods, self.memory)
-        best = self._assess(steering, self._plan(self.stages, steering, None), form)
+        gains = ReactionGains(self.periods, self.memory)
+        best = self._assess(gains, self._plan(self.stages, gains, None), form)
         solver, converged = "closed-form reactions and one plan", True
         if form == "upper" and any(self.bends[1:]):
             best, count = self._improve(best)
             converged = count is not None
             rounds = f"{count} times" if converged else f"{ROUNDS} times without coming to rest"
             solver = f"closed-form reactions, reweighted {rounds}"
-        if opaque := [name for name in self.problem.opaque() if name in self.problem.costs]:
-            solver += f"; the reactions take no account of {', '.join(opaque)}"
+        if slow := [name for name in self.problem.slow_terms() if name in self.problem.costs]:
+            solver += f"; the reactions take no account of {', '.join(slow)}"
         held = best.plan.decisions
         return Rule(
             (held - best.plan.states)[:-1],
             held[:-1],
-            best.steering.reactions(held - self.offset),
+            best.gains.reactions(held - self.offset),
             best.value,
             {"fluctuation_cost": best.risk},
             solver,

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpo.model.algebra import Affine
-from mpo.model.form import Form, Values
+from mpo.model.form import Form, Usage, Values
 from mpo.model.matrix import Array, Matrix
 from mpo.model.objectives.target_wealth import financing
+from mpo.model.pieces import Piece
 from mpo.model.problem import Problem
-from mpo.model.stage import Kind
 from mpo.model.term import Limit, Term
 from mpo.solvers.kernels.active_set import (
     INFEASIBLE,
@@ -32,8 +32,7 @@ class _Rows(Form):
     """Collects the fast forms of limits as the kernel's boxes and rows."""
 
     def __init__(self, problem: Problem, period: int) -> None:
-        covariance = problem.returns.covariance_at(period)
-        super().__init__(period, problem.dynamics.views(period), covariance, False)
+        super().__init__(period, problem.dynamics.variables(period), problem.returns)
         self.size, self.fits = len(problem.assets), True
         self.boxes = np.tile([[-np.inf], [np.inf]], (2, 1, self.size))  # on u, and on z
         self.rows: list[tuple[Array, float, bool]] = []
@@ -62,17 +61,17 @@ class _Rows(Form):
             if np.isfinite(low) and low != high:
                 self.row(-each, -low, False)
 
-    def budget(self, bound: Values, *parts: tuple[Affine, Values, Values]) -> None:
+    def budget(self, bound: Values, *usages: Usage) -> None:
         slopes = np.zeros((4, self.size))
-        for rows, plus, minus in parts:
+        for rows, plus, minus, _, _ in usages:
             slopes[2 * self._view(rows)] += plus
             slopes[2 * self._view(rows) + 1] += minus
         self.row(slopes, float(bound), False)
 
-    def piece(self, kind: Kind, rows: Affine, data: Array | list[Values]) -> None:
+    def piece(self, piece: Piece) -> None:
         self.fits = False
 
-    def opaque(self, term: Term) -> None:
+    def leave_to_cvxpy(self, term: Term) -> None:
         self.fits = False
 
     def limits(self, budget: Array, equal: bool) -> Limits:
@@ -138,11 +137,14 @@ class Polyhedral:
         left = np.arange(len(trades))
         for _ in range(NEWTON_STEPS):
             given, old = Paths(*(part[left] for part in paths)), trades[left]
-            extra, tilt = 2 * np.maximum(prices[left, None], 0) * self.impact, 2 * self.impact * old
+            extra, fee_slope = (
+                2 * np.maximum(prices[left, None], 0) * self.impact,
+                2 * self.impact * old,
+            )
             given = given._replace(
                 pull=given.pull + extra * (given.holdings + old),
                 extra=extra,
-                tilt=tilt,
+                fee_slope=fee_slope,
                 cash=given.cash + (self.impact * old**2).sum(axis=1),
             )
             trades[left], prices[left], status[left] = _run(hessian, self.relaxed, given)

@@ -21,7 +21,7 @@ DENSE_BYTES = 2e9
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class TradeObjective:
     """What a trade should minimise: z'(curvature)z - 2 pull'z + penalty ||u||²."""
 
     curvature: Matrix
@@ -40,7 +40,7 @@ class Outlook:
 class Rule:
     """The best trade without frictions: z = base + fund 1'x + (inertia)x."""
 
-    outlook: Outlook
+    aim: TradeObjective
     base: Array
     fund: Array
     inertia: Matrix
@@ -119,9 +119,9 @@ def _by_wealth(problem: Problem) -> Solution:
         market, ahead = markets[min(t, distinct - 1)], targets[t + 1]
         a[t], b[t] = a[t + 1] * market.decay, b[t + 1] + a[t + 1] * ahead**2 * market.miss
         targets[t] = ahead * market.hedge.sum() - objective.deposit(t)
-        outlook = Outlook(market.second, ahead * market.mean)
+        aim = TradeObjective(market.second, ahead * market.mean)
         base = ahead * market.hedge - targets[t] * market.fund
-        rules.append(Rule(outlook, base, market.fund, Matrix((size, size))))
+        rules.append(Rule(aim, base, market.fund, Matrix((size, size))))
         if weights[t]:
             share, apart = weights[t] / (weights[t] + a[t]), levels[t] - targets[t]
             b[t] += share * a[t] * apart**2
@@ -141,14 +141,14 @@ def _by_holdings(problem: Problem) -> Solution:
     weights, levels = objective.goals(horizon)
     identity, values, rules = np.eye(size), [wealth_error(size, 1.0, objective.target)], []
     for t in reversed(range(horizon)):
-        ahead, penalty = problem.link(t).expected(values[-1]), objective.penalty(t)
+        ahead, penalty = problem.transition(t).expected(values[-1]), objective.penalty(t)
         curvature, pull = ahead.vv.array(), -ahead.v / 2
         inverse = solve_definite(Matrix.of(curvature + penalty * identity), identity)
         fund = inverse.sum(axis=0) / inverse.sum()
         neutral = inverse - np.outer(fund, inverse.sum(axis=0))
         base = neutral @ pull + fund * objective.deposit(t)
-        outlook = Outlook(Matrix.of(curvature), pull, penalty)
-        rules.append(Rule(outlook, base, fund, Matrix.of(penalty * neutral)))
+        aim = TradeObjective(Matrix.of(curvature), pull, penalty)
+        rules.append(Rule(aim, base, fund, Matrix.of(penalty * neutral)))
         gain = penalty * neutral + fund[:, None]
         moved, own = gain - identity, wealth_error(size, weights[t], levels[t])
         quadratic = gain.T @ curvature @ gain + penalty * moved.T @ moved + own.quadratic
@@ -158,15 +158,15 @@ def _by_holdings(problem: Problem) -> Solution:
     return Solution(max(problem.start_value(values[-1]), 0.0), rules[::-1], values[::-1], None)
 
 
-def holding_outlook(problem: Problem, account: int) -> tuple[Outlook, float]:
-    """The first trade's outlook if later ones only move deposits and withdrawals into `account`.
+def holding_objective(problem: Problem, account: int) -> tuple[TradeObjective, float]:
+    """The first trade's aim if later ones only move deposits and withdrawals into `account`.
 
     The expected cost is that function plus the constant which comes with it.
     """
     objective, size, horizon = objective_of(problem), len(problem.assets), problem.horizon
     require_dense("the best buy-and-hold portfolio", size, 10, "Use fewer assets.")
     weights, levels = objective.goals(horizon)
-    ahead = problem.link(horizon - 1).expected(wealth_error(size, 1.0, objective.target))
+    ahead = problem.transition(horizon - 1).expected(wealth_error(size, 1.0, objective.target))
     for t in reversed(range(1, horizon)):
         flow, own = np.zeros(size), wealth_error(size, weights[t], levels[t])
         flow[account] = objective.deposit(t)
@@ -176,5 +176,5 @@ def holding_outlook(problem: Problem, account: int) -> tuple[Outlook, float]:
             ahead.v + 2 * ahead.vv.apply(flow) + own.linear,
             constant + own.constant,
         )
-        ahead = problem.link(t - 1).expected(value)
-    return Outlook(ahead.vv, -ahead.v / 2, objective.penalty(0)), ahead.constant
+        ahead = problem.transition(t - 1).expected(value)
+    return TradeObjective(ahead.vv, -ahead.v / 2, objective.penalty(0)), ahead.constant

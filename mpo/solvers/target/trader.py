@@ -1,4 +1,4 @@
-"""The self-financing trade that is best for a quadratic outlook, for a batch of paths."""
+"""The self-financing trade that is best for a quadratic aim, for a batch of paths."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from mpo.solvers.target.batch import Batch
 from mpo.solvers.target.interior import Interior
 from mpo.solvers.target.polyhedral import MOST_ASSETS, Polyhedral
 from mpo.solvers.target.pruning import prune
-from mpo.solvers.target.recursion import Outlook
+from mpo.solvers.target.recursion import TradeObjective
 
 SLACK, INTERIOR_SLACK = 1e-12, 1e-8  # of the portfolio's size: a smaller excess is rounding
 ROOT_STEPS = 100
@@ -71,15 +71,15 @@ class Trader:
         moved = excess > SLACK * (np.abs(holdings) + np.abs(trades)).sum(axis=1)
         tally["projected"] += int(moved.sum())
         if moved.any():
-            trades, outlook = trades.copy(), Outlook(self._identity, step.post_trade[moved])
-            trades[moved] = self.best(period, outlook, holdings[moved], tally)
+            trades, aim = trades.copy(), TradeObjective(self._identity, step.post_trade[moved])
+            trades[moved] = self.best(period, aim, holdings[moved], tally)
         return trades
 
-    def best(self, period: int, outlook: Outlook, holdings: Array, tally: Counter[str]) -> Array:
+    def best(self, period: int, aim: TradeObjective, holdings: Array, tally: Counter[str]) -> Array:
         limit, period = financing(self.problem), min(period, self.problem.varies_until)
         cash = np.full(len(holdings), limit.deposits[period])
-        pull = outlook.pull + outlook.penalty * holdings
-        batch = Batch(period, outlook.hessian, pull, holdings, cash)
+        pull = aim.pull + aim.penalty * holdings
+        batch = Batch(period, aim.hessian, pull, holdings, cash)
         if (fixed := limit.fixed(period, holdings.shape[1])).any():
             trades, status = prune(batch, fixed, self._spend)
         else:
@@ -119,26 +119,28 @@ class Trader:
         over = np.flatnonzero(self._unspent(batch, trades) > slack)
         if len(over):
             part = batch.take(over)
-            lavish, found, _ = self._solve(part, relaxed=False)
-            trades[over], met = self._between(part, trades[over], lavish, slack[over])
+            overspent, found, _ = self._solve(part, relaxed=False)
+            trades[over], met = self._between(part, trades[over], overspent, slack[over])
             status[over] = np.where(met, np.maximum(status[over], found), STALLED)
         return trades, status
 
     def _between(
-        self, batch: Batch, frugal: Array, lavish: Array, slack: Array
+        self, batch: Batch, underspent: Array, overspent: Array, slack: Array
     ) -> tuple[Array, Array]:
         """The mix of two trades that leaves nothing unspent, by the Illinois method.
 
-        Also which paths converged. If even `lavish` leaves money over, it is taken.
+        Also which paths converged. If even `overspent` leaves money over, it is taken.
         """
         older, newer = np.zeros(len(slack)), np.ones(len(slack))
-        before, gap = self._unspent(batch, frugal), self._unspent(batch, lavish)
-        trades, going = lavish, gap < -slack
+        before, gap = self._unspent(batch, underspent), self._unspent(batch, overspent)
+        trades, going = overspent, gap < -slack
         for _ in range(ROOT_STEPS):
             if not going.any():
                 break
             share = newer - going * gap * (newer - older) / np.where(going, gap - before, 1.0)
-            trades = np.where(going[:, None], frugal + share[:, None] * (lavish - frugal), trades)
+            trades = np.where(
+                going[:, None], underspent + share[:, None] * (overspent - underspent), trades
+            )
             latest = self._unspent(batch, trades)
             crossed = (latest > 0) != (gap > 0)
             older, before = np.where(crossed, newer, older), np.where(crossed, gap, before / 2)
