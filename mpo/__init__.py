@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from mpo.solvers.osc import OSC as OSC
     from mpo.solvers.osc import Solution as Solution
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 _HOMES = {
     "experiment.verbs": ("bound", "check", "load_problem", "run", "simulate", "write_report"),

@@ -16,12 +16,19 @@ def main() -> None:
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     from mpo.cli.commands import app
-    from mpo.cli.output import fail
+    from mpo.cli.output import discard_output, fail
 
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
-        app(args=spread_lists(sys.argv[1:]), prog_name="mpo")
+        try:
+            app(args=spread_lists(sys.argv[1:]), prog_name="mpo")
+        except SystemExit:  # how every command ends
+            sys.stdout.flush()  # a failure to write must be met here, and not as Python exits
+            raise
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        discard_output()
+        sys.exit(1)
     except MpoError as error:
         fail(str(error), error.exit_status)
     except MemoryError:

@@ -15,7 +15,10 @@ Seed = Annotated[int | None, Option(help="The seed of the random returns.")]
 Precision = Annotated[
     str | None, Option(help="Add paths until the standard error is this small: 0.01%, or dollars.")
 ]
-Out = Annotated[Path | None, Option(help="The run folder. Default: runs/CONFIG_NAME.")]
+Out = Annotated[
+    Path | None,
+    Option(help="The run folder. Default: runs/CONFIG_NAME, if no other config has it."),
+]
 Set = Annotated[list[str] | None, Option("--set", help="Change a config value: key.path=value.")]
 Jobs = Annotated[int | None, Option("--jobs", "-j", help="Worker processes. Default: every core.")]
 Cluster = Annotated[str | None, Option(help="The address of a Dask scheduler to run on.")]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -52,7 +53,17 @@ def print_runs(
 
 
 def fail(message: str, status: int) -> NoReturn:
+    """End the command with an error, even if standard output can take no more."""
     print(f"Error: {printable(message)}", file=sys.stderr)
-    if "--json" in sys.argv:
-        print_json({"error": message, "exit_status": status})
+    try:
+        if "--json" in sys.argv:
+            print_json({"error": message, "exit_status": status})
+        sys.stdout.flush()
+    except OSError:
+        discard_output()
     sys.exit(status)
+
+
+def discard_output() -> None:
+    """Python flushes standard output once more as it exits, and would report that failure too."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

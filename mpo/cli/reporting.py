@@ -18,17 +18,17 @@ def report(
     as_json: o.Json = False,
 ) -> None:
     """Print the verdict and the tables, and write the HTML page. Several runs are compared."""
-    from mpo.store.run import RUNS, Run
+    from mpo.experiment.opening import side_by_side
+    from mpo.experiment.results import Result, require_sound
+    from mpo.store.run import Run
 
-    folders = [
-        RUNS / each.stem if each.suffix in (".yaml", ".yml") and each.is_file() else each
-        for each in runs or [Run.latest()]
-    ]
-    results = [mpo.Result.open(folder) for folder in folders]
+    opened = [Result.open(place).run for place in runs or [Run.latest()]]
+    results = [Result(run) for run in side_by_side(opened)]
     page = mpo.write_report(*results, out=out)
-    documents = [result.json() for result in results]
-    print_runs(
-        results,
-        (documents[0] if len(results) == 1 else {"runs": documents}) if as_json else None,
-        page,
-    )
+    document = None
+    if as_json:
+        require_sound(*results)  # the error is then the one object that is printed
+        documents = [result.json() for result in results]
+        document = documents[0] if len(results) == 1 else {"runs": documents}
+    print_runs(results, document, page)
+    require_sound(*results)

@@ -19,7 +19,7 @@ from mpo.data.tables.export import write_csv
 from mpo.errors import InputError
 from mpo.experiment.trading import TradeList
 from mpo.report import text
-from mpo.store.run import Run
+from mpo.store.run import read_manifest
 
 
 def _cell(value: Any) -> str:
@@ -113,7 +113,7 @@ def show_sweep(table: pd.DataFrame, frontier: str) -> None:
     """Costs are shown as the report shows them, which is usually as profits."""
     outcome = table["outcome"].dropna().iloc[0]
     measures = {
-        run: Run.open(Path(run)).manifest["problem"]["measure"] for run in table["run"].dropna()
+        run: read_manifest(Path(run))["problem"]["measure"] for run in table["run"].dropna()
     }
     shown = table.drop(columns=["run", "outcome", "paths"]).dropna(axis=1, how="all")
     if all(measure["maximise"] for measure in measures.values()):

@@ -8,6 +8,8 @@ from typing import Any
 from mpo.bounds.pathwise import SAMPLED
 from mpo.errors import InputError
 from mpo.experiment.session import Session
+from mpo.report import cautions
+from mpo.report.findings import Findings
 from mpo.simulation.statistics import gap_error, paired
 from mpo.store.run import Run
 from mpo.store.tables import parquet
@@ -56,10 +58,26 @@ def _best_bound(bounds: dict[str, Any], default: str) -> str | None:
     return max(general, key=lambda name: (bounds[name]["bound"], name == default))
 
 
+def _restore_bounds(bounds: dict[str, Any]) -> None:
+    """Undo `_withdraw_bounds`, as the policy that beat them may have left the run."""
+    for entry in bounds.values():
+        if entry.pop("withdrawn", False):
+            entry["caveat"] = None
+
+
+def _withdraw_bounds(manifest: dict[str, Any]) -> None:
+    """Once a policy has beaten one bound, nothing says which figure is wrong: none is claimed."""
+    for entry in manifest["bounds"].values():
+        if not entry.get("caveat"):
+            entry["withdrawn"] = True
+            entry["caveat"] = "A policy of this run beats a bound, so this figure is not proven."
+
+
 def conclude(session: Session) -> Run:
     """Commit, with every comparison brought up to date."""
     manifest, writer = session.manifest, session.writer
     bounds, policies = manifest["bounds"], manifest["policies"]
+    _restore_bounds(bounds)
     default = session.config.problem.objective.bounds[0]
     best = _best_bound(bounds, default)
     manifest |= {"default_bound": default if default in bounds else None, "best_bound": best}
@@ -76,6 +94,8 @@ def conclude(session: Session) -> Run:
                 None if error is None else [gap - CONFIDENCE * error, gap + CONFIDENCE * error]
             )
             entry["best_gap"] = {"method": best, "gap": gap, "stderr": error, "interval": interval}
+    if cautions.failures(Findings(Run(writer.folder, manifest))):
+        _withdraw_bounds(manifest)
     manifest["differences"] = [
         {
             "first": a,

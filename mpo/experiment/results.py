@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mpo.bounds.pathwise import SAMPLED
+from mpo.errors import MpoError
+from mpo.experiment.opening import open_run
+from mpo.report import cautions
+from mpo.report.findings import Findings
 from mpo.store.run import Run
 
 if TYPE_CHECKING:
@@ -19,19 +25,48 @@ def _public(entry: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in entry.items() if key not in _PRIVATE}
 
 
+class BoundBeatenError(MpoError):
+    """A policy clearly beat a bound, so one of them is wrong. `results` has the saved runs."""
+
+    def __init__(self, message: str, results: Sequence[Result] = ()) -> None:
+        super().__init__(message)
+        self.results = list(results)
+
+
+def require_sound(*results: Result) -> None:
+    """Raise if a policy clearly beat a bound in any of some saved runs."""
+    failed = [result for result in results if result.failures]
+    if failed:
+        raise BoundBeatenError(
+            f"{failed[0].folder}: {failed[0].failures[0]} The run is saved, and certifies nothing. "
+            "Check any terms and policies of your own; without those, this is a fault in mpo.",
+            failed,
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A run folder, as pandas objects and as the JSON that the commands print."""
+    """A run, as pandas objects and as the JSON that the commands print.
+
+    It keeps its own copy of the run, which no later call and no other process can change.
+    """
 
     run: Run
 
     @staticmethod
     def open(folder: str | Path) -> Result:
-        return Result(Run.open(folder))
+        """The run in a folder, or a config file's run."""
+        return Result(open_run(Path(folder)))
 
     @property
     def folder(self) -> Path:
-        return self.run.folder
+        """Where the run is now. One that a later call has set aside is under previous/."""
+        return self.run.locate()
+
+    @property
+    def failures(self) -> list[str]:
+        """A sentence for each policy that clearly beats a bound. A sound run has none."""
+        return cautions.failures(Findings(self.run))
 
     @property
     def bound(self) -> float | None:
@@ -65,11 +100,15 @@ class Result:
         return self.run.table(name)
 
     def _common(self) -> dict[str, Any]:
-        manifest = self.run.manifest
-        return {key: manifest.get(key, []) for key in ("notes", "warnings")}
+        manifest = self._manifest()
+        return {key: manifest.get(key, []) for key in ("notes", "warnings", "versions")}
+
+    def _manifest(self) -> dict[str, Any]:
+        """A copy, so that changing the JSON does not change the result."""
+        return copy.deepcopy(self.run.manifest)
 
     def bound_json(self, method: str | None = None) -> dict[str, Any]:
-        manifest = self.run.manifest
+        manifest = self._manifest()
         method = method or manifest["default_bound"]
         entry = {"method": method, **_public(manifest["bounds"][method])}
         extra = {
@@ -79,7 +118,7 @@ class Result:
         return {"run": str(self.folder), **entry, **extra, **self._common()}
 
     def json(self) -> dict[str, Any]:
-        manifest = self.run.manifest
+        manifest = self._manifest()
         bounds = {name: _public(entry) for name, entry in manifest["bounds"].items()}
         return {
             "run": str(self.folder),
@@ -92,11 +131,13 @@ class Result:
             "measure": manifest["problem"].get("measure"),
             "backtests": self.backtest_json()["policies"],
             "verdict": self.verdict,
+            "failures": self.failures,
+            "stale": manifest.get("stale"),
             **self._common(),
         }
 
     def backtest_json(self) -> dict[str, Any]:
-        manifest = self.run.manifest
+        manifest = self._manifest()
         policies = {name: _public(entry) for name, entry in manifest["backtests"].items()}
         return {
             "run": str(self.folder),

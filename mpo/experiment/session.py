@@ -8,7 +8,7 @@ import importlib.metadata
 import os
 import platform
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,15 +16,17 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from mpo.errors import MpoError
+import mpo
+from mpo.errors import InputError, MpoError
 from mpo.simulation.workers import Workers
 from mpo.spec.config import Config, Overrides, Source, located
-from mpo.store.run import RUNS, Run
+from mpo.store.origin import Destination, Origin, absolute
+from mpo.store.run import MANIFEST, Run, checksum, read_manifest
 from mpo.store.tables import parquet
-from mpo.store.writer import RunWriter, writing
+from mpo.store.writer import RunWriter, claimed
 
 Place = str | os.PathLike[str]
-PACKAGES = ("mpo", "numpy", "scipy", "numba", "cvxpy", "clarabel")
+PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "clarabel")
 THREADED_FROM = 1000  # assets; below it, numpy's and scipy's BLAS threads only slow each other
 
 
@@ -35,7 +37,7 @@ def say(text: str) -> None:
 @contextmanager
 def progress(label: str, total: int, show: bool) -> Iterator[Callable[[int], None]]:
     """A progress bar on standard error, advanced by calling what this yields."""
-    if not show:
+    if not (show and sys.stderr.isatty()):
         yield lambda done: None
         return
     from rich import progress as bars
@@ -46,29 +48,64 @@ def progress(label: str, total: int, show: bool) -> Iterator[Callable[[int], Non
         bars.BarColumn(),
         bars.MofNCompleteColumn(),
     )
-    console = Console(stderr=True)
     with bars.Progress(
         *columns,
         bars.TimeRemainingColumn(),
-        console=console,
+        console=Console(stderr=True),
         transient=True,
-        disable=not console.is_terminal,
     ) as bar:
         task = bar.add_task(label, total=total)
         yield lambda done: bar.advance(task, done)
 
 
-def load(source: Source | None, out: Place | None, *overrides: Overrides) -> tuple[Config, Path]:
-    """A config and its run folder, from a config, a run folder, or else the latest run."""
+def versions() -> dict[str, str]:
+    """Of the software that decides a run's numbers."""
+    packages = {name: importlib.metadata.version(name) for name in PACKAGES}
+    return {"mpo": mpo.__version__, **packages, "python": platform.python_version()}
+
+
+def load(
+    source: Source | None, out: Place | None, *overrides: Overrides, bounded: bool = False
+) -> tuple[Config, Destination]:
+    """A config and where its run goes, from a config, a run folder, or else the latest run.
+
+    `bounded` says that the caller will compute a bound.
+    """
+    given = Path(out) if out else None
     source = Run.latest() if source is None else source
-    if isinstance(source, str | os.PathLike) and Path(source).is_dir():
-        run = Run.open(Path(source))
-        run.verify()
-        config = Config(run.folder / "config.yaml", *overrides)
-        config.name = run.manifest["name"]
-        return config, Path(out or run.folder)
-    config = Config(source, *overrides)
-    return config, Path(out or RUNS / config.name)
+    if isinstance(source, Mapping):
+        config = Config(source, *overrides, bounded=bounded)
+        file = None
+    elif Path(source).is_dir():
+        return _load_run(Run.open(Path(source)), given, overrides)
+    else:
+        config = Config(source, *overrides, saved=_is_a_runs_copy(Path(source)), bounded=bounded)
+        file = absolute(Path(source))
+    origin = Origin(file, config.written_digest, tuple(config.overridden))
+    return config, Destination(given, config.name, origin)
+
+
+def _is_a_runs_copy(path: Path) -> bool:
+    """Whether a file is the config.yaml of a run folder, as that was saved."""
+    if path.name != "config.yaml" or not (path.parent / MANIFEST).is_file():
+        return False
+    try:
+        return read_manifest(path.parent)["files"].get(path.name) == checksum(path.read_bytes())
+    except (InputError, OSError):
+        return False
+
+
+def _load_run(
+    run: Run, out: Path | None, overrides: Sequence[Overrides]
+) -> tuple[Config, Destination]:
+    run.verify()
+    config = Config(run.folder / "config.yaml", *overrides, saved=True)
+    config.name = run.manifest["name"]
+    origin = Origin.read(run.manifest.get("origin"), run.folder)
+    if origin is not None:
+        overridden = dict.fromkeys([*origin.overridden, *config.overridden])
+        origin = dataclasses.replace(origin, overridden=tuple(overridden))
+    return config, Destination(out or run.folder, config.name, origin)
 
 
 @contextmanager
@@ -133,17 +170,20 @@ class Session:
 
 @contextmanager
 def session(
-    config: Config, folder: Path, workers: Workers | None = None, show: bool = False
+    config: Config, destination: Destination, workers: Workers | None = None, show: bool = False
 ) -> Iterator[Session]:
-    with working_on(config), writing(folder, config.problem_hash, say) as writer:
-        writer.drop(lambda name: name.startswith("data/") and name not in config.snapshot)
-        for name, content in config.snapshot.items():
-            writer.put(name, content)
-        versions = {name: importlib.metadata.version(name) for name in PACKAGES}
-        writer.manifest |= {
-            "name": config.name,
-            "seed": config.simulation.seed,
-            "versions": {"python": platform.python_version(), **versions},
-        }
-        writer.manifest["problem"]["assets"] = list(config.blueprint.assets)
-        yield Session(config, writer, workers or Workers(), show)
+    """Lock the run's folder, and start a draft of the run that has this config and its data."""
+    with working_on(config):
+        problem_hash = config.problem_hash  # the files are read before any wait for the lock
+        with claimed(destination, say) as folder:
+            writer = RunWriter(folder, problem_hash, versions(), say)
+            writer.drop(lambda name: name.startswith("data/") and name not in config.snapshot)
+            for name, content in config.snapshot.items():
+                writer.put(name, content)
+            writer.manifest |= {
+                "name": config.name,
+                "seed": config.simulation.seed,
+                "origin": destination.origin and destination.origin.record(folder),
+            }
+            writer.manifest["problem"]["assets"] = list(config.blueprint.assets)
+            yield Session(config, writer, workers or Workers(), show)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import itertools
+import json
 import math
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +15,20 @@ import numpy as np
 import pandas as pd
 
 from mpo.errors import InfeasibleError, InputError, UnboundedError
-from mpo.experiment.session import Place, load, say
+from mpo.experiment.results import Result, require_sound
+from mpo.experiment.session import Place, load, say, session, versions
 from mpo.experiment.session import progress as bar
-from mpo.experiment.verbs import flags, names, run_config
+from mpo.experiment.verbs import bound_and_simulate, flags, names
 from mpo.simulation.workers import Workers
 from mpo.spec import document
 from mpo.spec.config import Config, Overrides, Source
 from mpo.store import journal
-from mpo.store.run import RUNS, Run
+from mpo.store.origin import SWEEP_MARK, Destination
+from mpo.store.run import MANIFEST, Run, checksum, read_manifest
 from mpo.store.tables import parquet
-from mpo.store.writer import absorb, locked, require_usable, writing
+from mpo.store.writer import RunWriter, absorb, claimed, require_usable
 
 MOST_RUNS = 1000
-MARK = "sweep.json"
 _OUTCOMES = ("excess_wealth", "final_wealth", "net_profit")  # path columns that objectives record
 
 
@@ -54,10 +56,11 @@ class _Point:
     ) -> tuple[dict[str, Any], dict[str, bytes]] | str:
         with tempfile.TemporaryDirectory(prefix="mpo-") as scratch:
             try:
-                run = run_config(config, Path(scratch), self.policies, Workers(1), progress=False)
+                with session(config, Destination(Path(scratch)), Workers(1)) as work:
+                    run = bound_and_simulate(work, self.policies)
             except (InfeasibleError, UnboundedError) as error:
                 return error.cause
-            return run.manifest, {name: run.content(name) for name in run.manifest["files"]}
+            return run.manifest, dict(run.held)
 
 
 def _label(value: Any) -> Any:
@@ -69,7 +72,8 @@ def _label(value: Any) -> Any:
 
 def _rows(run: Run) -> list[dict[str, Any]]:
     """The frontier's axes are the mean and spread of money: charges such as risk are left out."""
-    manifest, rows = run.manifest, []
+    manifest = run.manifest
+    rows = []
     problem, best = manifest["problem"], manifest["bounds"].get(manifest["default_bound"], {})
     for name, entry in manifest["policies"].items():
         paths, measure = run.table(f"paths/{name}"), problem["measure"]
@@ -88,9 +92,54 @@ def _rows(run: Run) -> list[dict[str, Any]]:
         row = {"policy": name, "bound": best.get("bound")} | {
             key: entry[key] for key in ("cost", "stderr", "gap", "paths")
         }
+        if best.get("withdrawn"):
+            row |= {"bound": None, "gap": None}
         row |= {"mean": steady.mean(), "mean_stderr": steady.sem(), "std": outcome.std()}
         rows.append(row | {"outcome": kind, "run": str(run.folder), "error": None})
     return rows
+
+
+def _is_sweep(folder: Path) -> bool:
+    """Whether mpo wrote the folder's mark: a file of the same name may be the user's own."""
+    try:
+        mark = json.loads((folder / SWEEP_MARK).read_bytes())
+    except (OSError, ValueError, RecursionError):
+        return False
+    return isinstance(mark, dict) and mark.get("format") == 1 and set(mark) <= {"format", "origin"}
+
+
+def _require_usable(folder: Path) -> None:
+    """Refuse a place that holds anything but a sweep."""
+    if _is_sweep(folder):
+        return
+    remedy = "Give --out a new or empty folder, or an earlier sweep."
+    if (folder / MANIFEST).exists():
+        raise InputError("this is a run, and not a sweep", file=folder, remedy=remedy)
+    try:
+        require_usable(folder)
+    except InputError as error:
+        raise InputError(
+            error.cause.replace("a run", "a sweep"), file=folder, remedy=remedy
+        ) from None
+
+
+def _run_name(config: Config, policies: Sequence[str]) -> str:
+    """A hash of all that a run depends on, so that a finished one is found again."""
+    entries = config.policies(policies, config.problem.objective.policies)
+    fingerprints = {entry.name: config.fingerprint(entry) for entry in entries}
+    inputs = [config.snapshot["config.yaml"], list(config.snapshot), config.problem_hash]
+    return config.digest(inputs, fingerprints, versions())[:12]
+
+
+def _is_finished(place: Path, config: Config) -> bool:
+    """Whether a folder has this config's run. Another command may since have put its own there."""
+    if not (place / MANIFEST).exists():
+        return False
+    manifest = read_manifest(place)
+    saved = manifest["files"]
+    return manifest["versions"] == versions() and all(
+        saved.get(name) == checksum(content) for name, content in config.snapshot.items()
+    )
 
 
 def sweep(
@@ -118,46 +167,43 @@ def sweep(
         )
     settings = flags("simulation", paths=paths, seed=seed)
     points = [dict(zip(vary, values, strict=True)) for values in itertools.product(*vary.values())]
-    configs = [load(config, None, overrides, settings, point)[0] for point in points]
-    folder = Path(out or RUNS / f"{configs[0].name}-sweep")
-    if not (folder / MARK).is_file() and not (folder / journal.COMMIT).is_dir():
-        if folder.is_dir() and (folder / "manifest.json").exists():
-            raise InputError(
-                "this is a run, and not a sweep", file=folder, remedy="Give --out a new folder."
-            )
-        require_usable(folder)
+    loaded = [load(config, out, overrides, settings, point, bounded=True) for point in points]
+    configs = [each for each, _ in loaded]
+    destination = replace(
+        loaded[0][1], given=Path(out) if out else None, name=f"{configs[0].name}-sweep"
+    )
     for each in configs:
         for entry in each.policies(wanted, each.problem.objective.policies):
             entry.build(each.blueprint.reader).require_suitable(each.problem)
-    # A run's name is a hash of all that it depends on, so a finished one is found again.
-    places = [
-        folder
-        / each.digest(each.snapshot["config.yaml"], list(each.snapshot), each.problem_hash, wanted)[
-            :12
-        ]
-        for each in configs
-    ]
+    run_names = [_run_name(each, wanted) for each in configs]
     failures: dict[int, str] = {}
-    with locked(folder, say), bar("sweep", count, progress) as advance:
-        journal.commit(folder, {MARK: b'{"format": 1}'}, ())
-        tasks = [
-            (i, each)
-            for i, each in enumerate(configs)
-            if not (places[i] / "manifest.json").exists()
-        ]
+    with (
+        claimed(destination, say, _require_usable) as folder,
+        bar("sweep", count, progress) as advance,
+    ):
+        mark = {"format": 1, "origin": destination.origin and destination.origin.record(folder)}
+        journal.commit(folder, {SWEEP_MARK: json.dumps(mark).encode()}, ())
+        places = [folder / name for name in run_names]
+        tasks = [(i, each) for i, each in enumerate(configs) if not _is_finished(places[i], each)]
         advance(count - len(tasks))
         for (i, _), result in Workers(jobs, cluster).map(_Point(wanted), tasks):
             if isinstance(result, str):
                 failures[i] = result
             else:
-                with writing(places[i], configs[i].problem_hash, say) as writer:
-                    absorb(writer, *result)
+                with claimed(Destination(places[i]), say) as place:
+                    absorb(RunWriter(place, configs[i].problem_hash, versions(), say), *result)
             advance(1)
-        rows = [
-            {key: _label(value) for key, value in point.items()} | row
-            for i, point in enumerate(points)
-            for row in ([{"error": failures[i]}] if i in failures else _rows(Run.open(places[i])))
-        ]
+        rows = []
+        unsound = []
+        for i, point in enumerate(points):
+            labels = {key: _label(value) for key, value in point.items()}
+            if i in failures:
+                rows.append(labels | {"error": failures[i]})
+                continue
+            saved = Result.open(places[i])
+            rows += [labels | row for row in _rows(saved.run)]
+            if saved.failures:
+                unsound.append(saved)
         table = pd.DataFrame(rows)
         for key in vary:
             table[key] = table[key] if table[key].dtype == np.float64 else table[key].astype(str)
@@ -175,6 +221,7 @@ def sweep(
             },
             (),
         )
+    require_sound(*unsound)
     table.attrs["folder"] = str(folder)
     return table
 

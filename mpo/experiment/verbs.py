@@ -11,13 +11,14 @@ from mpo.bounds.pathwise import SAMPLED
 from mpo.errors import InputError
 from mpo.experiment.bounding import record_bound, record_sampled, saved_bounds
 from mpo.experiment.comparing import conclude, discard_stale
-from mpo.experiment.results import Result
+from mpo.experiment.opening import open_run, side_by_side
+from mpo.experiment.results import Result, require_sound
 from mpo.experiment.session import Place, Session, load, session, working_on
 from mpo.experiment.simulating import simulate_policies
 from mpo.model.problem import Problem
 from mpo.simulation.workers import Workers
-from mpo.spec.config import Config, Overrides, Source
-from mpo.store.run import Run
+from mpo.spec.config import Overrides, Source
+from mpo.store.run import MANIFEST, Run
 from mpo.store.writer import PAGE
 
 
@@ -58,12 +59,13 @@ def bound(
     progress: bool = False,
 ) -> Result:
     """Bound the expected cost of every policy. `paths` and `seed` are those of a sampled bound."""
-    loaded, folder = load(
-        config, out, overrides, flags("bound", paths=paths) + flags("simulation", seed=seed)
-    )
-    with session(loaded, folder, Workers(jobs, cluster), progress) as work:
+    settings = flags("bound", paths=paths) + flags("simulation", seed=seed)
+    loaded, destination = load(config, out, overrides, settings, bounded=True)
+    with session(loaded, destination, Workers(jobs, cluster), progress) as work:
         methods = [method or loaded.problem.objective.bounds[0]]
-        return Result(_add_bounds(work, saved_bounds(work), methods))
+        result = Result(_add_bounds(work, saved_bounds(work), methods))
+    require_sound(result)
+    return result
 
 
 def simulate(
@@ -80,25 +82,23 @@ def simulate(
     progress: bool = False,
 ) -> Result:
     """Simulate policies on a config or a run folder, by default the latest run."""
-    loaded, folder = load(
-        config, out, overrides, flags("simulation", paths=paths, seed=seed, precision=precision)
-    )
-    with session(loaded, folder, Workers(jobs, cluster), progress) as work:
+    settings = flags("simulation", paths=paths, seed=seed, precision=precision)
+    loaded, destination = load(config, out, overrides, settings, bounded=True)
+    with session(loaded, destination, Workers(jobs, cluster), progress) as work:
         entries = loaded.policies(names(policies), loaded.problem.objective.policies)
-        return Result(simulate_policies(work, entries))
+        result = Result(simulate_policies(work, entries))
+    require_sound(result)
+    return result
 
 
-def run_config(
-    config: Config, folder: Path, policies: Sequence[str], workers: Workers, progress: bool
-) -> Run:
-    with session(config, folder, workers, progress) as work:
-        for method in config.bound.methods:
-            require_suitable(config.problem, method)
-        bounds = saved_bounds(work)
-        simulate_policies(
-            work, config.policies(policies, config.problem.objective.policies), bounds
-        )
-        return _add_bounds(work, bounds, config.bound.methods)
+def bound_and_simulate(work: Session, policies: Sequence[str]) -> Run:
+    """Compute the config's bounds, and simulate the named policies or else the config's."""
+    config = work.config
+    for method in config.bound.methods:
+        require_suitable(config.problem, method)
+    bounds = saved_bounds(work)
+    simulate_policies(work, config.policies(policies, config.problem.objective.policies), bounds)
+    return _add_bounds(work, bounds, config.bound.methods)
 
 
 def run(
@@ -115,31 +115,52 @@ def run(
     progress: bool = False,
 ) -> Result:
     """Compute the config's bounds, simulate its policies, and write the report."""
-    loaded, folder = load(
-        config, out, overrides, flags("simulation", paths=paths, seed=seed, precision=precision)
-    )
-    result = Result(run_config(loaded, folder, names(policies), Workers(jobs, cluster), progress))
-    write_report(result)
+    settings = flags("simulation", paths=paths, seed=seed, precision=precision)
+    loaded, destination = load(config, out, overrides, settings, bounded=True)
+    with session(loaded, destination, Workers(jobs, cluster), progress) as work:
+        result = Result(bound_and_simulate(work, names(policies)))
+        write_report(result)  # under the lock, so that the page is of the run beside it
+    require_sound(result)
     return result
 
 
 def write_report(*runs: Place | Result, out: Place | None = None) -> Path:
-    """Write one HTML page for a run, by default the latest, or for several side by side."""
+    """Write one HTML page for a run, by default the latest, or for several side by side.
+
+    A run is given as a Result, as its folder or as its config file.
+    """
     from mpo.report.page import write_page
 
-    opened = [
-        each.run if isinstance(each, Result) else Run.open(Path(each))
-        for each in runs or [Run.latest()]
-    ]
+    opened = side_by_side(
+        [
+            each.run if isinstance(each, Result) else open_run(Path(each))
+            for each in runs or [Run.latest()]
+        ]
+    )
     for each in opened:
         each.verify()
-    path = Path(out or opened[0].folder / (PAGE if len(opened) == 1 else "comparison.html"))
+    path = Path(out) if out else _default_page(opened)
     if path.is_dir():
         path = path / PAGE
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError("a report is an HTML file", file=path, remedy="End the name with .html.")
     write_page(opened, path)
+    if not out and path != _default_page(opened):  # another command changed the run meanwhile
+        path.unlink(missing_ok=True)
+        return write_report(*map(Result, opened))
     return path
+
+
+def _default_page(runs: Sequence[Run]) -> Path:
+    """A folder's report.html is of the run in it, so an earlier state gets a page of its own."""
+    folder = runs[0].locate()
+    if len(runs) > 1:
+        return folder / "comparison.html"
+    if runs[0].is_saved_in(folder):
+        return folder / PAGE
+    name = f"report-{runs[0].manifest['checksum'][:8]}.html"
+    # A page alone in a folder would make that folder unusable for a later run.
+    return folder / name if (folder / MANIFEST).is_file() else Path(name)
 
 
 def load_problem(config: Source, *, overrides: Overrides = ()) -> Problem:

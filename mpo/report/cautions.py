@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 from mpo.report import text
-from mpo.report.findings import SOLVER_ACCURACY, Findings
+from mpo.report.findings import ROUNDING, SOLVER_ACCURACY, Findings
 
 SURPRISE = 4.0  # standard errors by which a policy may beat the bound through luck
+FALSE_ALARM = 1e-9  # the chance that luck alone fails a run: 6 standard errors, with many paths
+MARGIN = 10.0  # times the solvers' accuracy, by which a policy must beat a bound to fail a run
 
 
 def scope(found: Findings) -> str | None:
@@ -32,6 +35,56 @@ def beats_bound(found: Findings, name: str) -> bool:
         return False
     slack = found.policies[name].get("truncation_error", 0.0) + SOLVER_ACCURACY * found.size
     return bool(gap["gap"] < -SURPRISE * gap["stderr"] - slack)
+
+
+def _clearly_beats(found: Findings, policy: str, method: str) -> bool:
+    """Whether a policy beats a bound by more than sampling, truncation and rounding can explain."""
+    entry = found.policies[policy]
+    bound = found.bounds[method]
+    errors = [entry["stderr"], bound.get("stderr", 0.0)]
+    if None in errors:  # a single path
+        return False
+    stderr = math.hypot(*errors)
+    paired = entry.get("best_gap")
+    if paired and paired["method"] == method and paired["stderr"] is not None:
+        stderr = paired["stderr"]
+    size = max(map(abs, [bound["bound"], entry["cost"], *entry["components"].values()]))
+    rounding = MARGIN * SOLVER_ACCURACY * size + ROUNDING
+    excess = bound["bound"] - entry["cost"] - rounding - 2 * entry.get("truncation_error", 0.0)
+    if excess <= SURPRISE * stderr:
+        return False
+    from scipy.special import stdtrit
+
+    # A standard error from few paths is itself uncertain, which Student's t allows for.
+    paths = min(entry["paths"], bound.get("paths", entry["paths"]))
+    return bool(excess > -stdtrit(paths - 1, FALSE_ALARM) * stderr)
+
+
+def failures(found: Findings) -> list[str]:
+    """A sentence for each policy that clearly beats a bound that applies to it.
+
+    A bound with a caveat makes a narrower claim. None covers a policy that broke a limit or ran
+    on other returns, and where limits hold only in expectation a path cannot show that one did.
+    """
+    if not found.problem.get("hard_limits"):
+        return []
+    methods = [
+        method
+        for method, bound in found.bounds.items()
+        if bound.get("withdrawn") or not bound.get("caveat")
+    ]
+    said = []
+    for policy, entry in found.policies.items():
+        if entry["infeasible_paths"] or not entry["bound_applies"]:
+            continue
+        beaten = [method for method in methods if _clearly_beats(found, policy, method)]
+        if beaten:
+            said.append(
+                f"{policy} beats the bound by far more than sampling error explains, so one of "
+                f"them is wrong: its {found.measure['name']} is {found.result(entry)}, and the "
+                f"{beaten[0]} bound is {found.result(found.bounds[beaten[0]])}."
+            )
+    return said
 
 
 def about_bound(found: Findings, name: str) -> Iterator[str]:

@@ -20,6 +20,8 @@ def verdict(run: Run) -> str:
 def sentences(found: Findings) -> list[str]:
     """The headline, then whatever qualifies it."""
     said = [*_model(found), *history(found)] or ["This run has no results yet."]
+    if stale := found.run.manifest.get("stale"):
+        said.insert(0, stale)
     return [text.printable(each) for each in said]
 
 
@@ -32,6 +34,10 @@ def remarks(found: Findings) -> list[str]:
 
 def _model(found: Findings) -> Iterator[str]:
     """Without a proof to lead with, final wealth says more than the objective's value."""
+    if failures := cautions.failures(found):
+        yield "This run failed, and certifies nothing."
+        yield from failures
+        return
     leader = found.leader
     results, wealth = list(_results(found)), list(_wealth(found, leader)) if leader else []
     yield from wealth + results if found.comparable and not found.proven else results + wealth

@@ -34,6 +34,8 @@ def refuse_blanks(node: Node, path: str = "", allow_null: bool = False) -> None:
         for name, child in node.value.items():
             if child.is_null and not (allow_null and child.value):
                 remedy = "Give it one, or remove the key."
+                if path and len(node.value) == 1:  # the key above would be left with no value
+                    remedy = f"Give it one, or remove `{node.key}`, which has no other key."
                 if _names_policies(path, node.value):
                     remedy = f"Write `{name}: {{}}` for its default options, or remove it."
                 raise child.error(f"the key '{name}' has no value", remedy)

@@ -94,7 +94,7 @@ class Config:
             restore_blanks(root)
         elif not isinstance(source, Mapping):
             refuse_blanks(root)
-        self.as_written = root
+        self._as_written = root
         self.overridden: list[str] = []
         for given in overrides:
             for key, value in _changes(given, scratch):
@@ -234,6 +234,11 @@ class Config:
         """The config as it was run, and its data, by their names in a run folder."""
         files, plain, _ = self._copies
         return {"config.yaml": document.dump(plain).encode(), **files}
+
+    @property
+    def written_digest(self) -> str:
+        """A hash of the config's keys and values as they were written, before any override."""
+        return hashlib.sha256(json.dumps(self._as_written.plain()).encode()).hexdigest()
 
     def digest(self, *parts: Any) -> str:
         """A hash of parts of the config, in which a file's name stands for its content."""

@@ -6,7 +6,8 @@ import hashlib
 import json
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 MANIFEST = "manifest.json"
+PREVIOUS = "previous"
 RUNS = Path("runs")
 _SECTIONS = ("problem", "bounds", "policies", "backtests", "files")
 
@@ -74,21 +76,85 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
+def _read_listed(folder: Path, name: str, expected: str) -> bytes:
+    try:
+        content = (folder / name).read_bytes()
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
+        raise damaged(folder, f"{name} is missing") from None
+    if checksum(content) != expected:
+        raise damaged(folder, f"{name} has been changed")
+    return content
+
+
+def _settle(folder: Path) -> None:
+    """Wait a little for another command that is in the middle of a commit."""
+    for _ in range(100):
+        if journal.settle(folder):
+            return
+        time.sleep(0.05)
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A run folder as its manifest describes it. Files that it does not list are ignored."""
+    """A run as it was at one moment. Files that its manifest does not list are ignored.
+
+    It holds its files in memory, so nothing that is later done to the folder can change it.
+    """
 
     folder: Path
     manifest: dict[str, Any]
+    held: Mapping[str, bytes] = field(default_factory=dict, repr=False)  # lacks any damaged file
+    working_folder: Path = field(default_factory=Path.cwd, repr=False)  # where `folder` starts
+
+    @staticmethod
+    def read(folder: Path) -> Run:
+        """For a caller that holds the folder's lock. Others use `open`."""
+        manifest = read_manifest(folder)
+        held = {}
+        for name, expected in manifest["files"].items():
+            with suppress(InputError):  # reported to whoever asks for that file
+                held[name] = _read_listed(folder, name, expected)
+        return Run(folder, manifest, held)
 
     @staticmethod
     def open(folder: str | Path) -> Run:
+        """Read a run without its lock, and again if another command changed it meanwhile."""
         folder = Path(folder)
-        for _ in range(100):  # another command may be in the middle of a commit
-            if journal.settle(folder):
-                break
-            time.sleep(0.05)
-        return Run(folder, read_manifest(folder))
+        earlier = None
+        while True:
+            _settle(folder)
+            run = Run.read(folder)
+            state = (run.manifest["checksum"], set(run.held))
+            if len(run.held) == len(run.manifest["files"]) or state == earlier:
+                return run
+            earlier = state
+
+    def locate(self) -> Path:
+        """The folder that has this run now: its first, or one under previous/ if it was set aside.
+
+        A run keeps its `id` while results are added to it. One that is gone has its first folder.
+        """
+        first = self.folder
+        if Path.cwd() != self.working_folder:
+            first = self.working_folder / self.folder
+        if self._is_continued_in(first):
+            return first
+        kept = (first / PREVIOUS).glob("*")
+        return next((place for place in kept if self._is_continued_in(place)), first)
+
+    def _is_continued_in(self, folder: Path) -> bool:
+        key = "id" if "id" in self.manifest else "checksum"
+        return self._shares(key, folder)
+
+    def is_saved_in(self, folder: Path) -> bool:
+        """Whether a folder has exactly this run, with nothing added."""
+        return self._shares("checksum", folder)
+
+    def _shares(self, key: str, folder: Path) -> bool:
+        try:
+            return bool(read_manifest(folder).get(key) == self.manifest[key])
+        except (InputError, OSError):
+            return False
 
     @staticmethod
     def latest() -> Path:
@@ -108,13 +174,9 @@ class Run:
             raise InputError(
                 f"the run has no {name}", file=self.folder, remedy="Run the command that makes it."
             )
-        try:
-            content = (self.folder / name).read_bytes()
-        except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
-            raise damaged(self.folder, f"{name} is missing") from None
-        if checksum(content) != self.manifest["files"][name]:
-            raise damaged(self.folder, f"{name} has been changed")
-        return content
+        if name in self.held:
+            return self.held[name]
+        return _read_listed(self.folder, name, self.manifest["files"][name])
 
     def verify(self) -> None:
         for name in self.manifest["files"]:

@@ -7,6 +7,7 @@ import itertools
 import json
 import os
 import shutil
+import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,78 +16,107 @@ from typing import Any
 from mpo.errors import InputError
 from mpo.store import journal
 from mpo.store.checkpoints import BlockFolder
-from mpo.store.run import FORMAT, MANIFEST, Run, checksum, read_manifest, seal
+from mpo.store.origin import Destination
+from mpo.store.run import FORMAT, MANIFEST, PREVIOUS, Run, checksum, read_manifest, seal
 from mpo.store.tables import read_column
 
-BLOCKS, PREVIOUS, PAGE = "blocks", "previous", "report.html"
+BLOCKS = "blocks"
+PAGE = "report.html"
+
+
+def _why_apart(saved: Run, problem_hash: str, versions: Mapping[str, str]) -> str | None:
+    """Why none of a saved run's results may stand beside new ones, or None if they may."""
+    for name, version in versions.items():
+        earlier = saved.manifest["versions"].get(name, "of an unknown version")
+        if earlier != version:
+            return f"The run was made with {name} {earlier} and this is {version}"
+    if saved.manifest["problem_hash"] != problem_hash:
+        return "The config or its data changed"
+    return None
 
 
 class RunWriter:
-    """`manifest` is a draft. Nothing on disk changes until `commit`."""
+    """`manifest` is a draft. Nothing on disk changes until `commit`. The caller holds the lock.
 
-    def __init__(self, folder: Path, problem_hash: str, say: Callable[[str], None]) -> None:
-        self.folder, self._say = folder, say
-        self.saved = Run(folder, read_manifest(folder)) if (folder / MANIFEST).exists() else None
-        self.manifest: dict[str, Any] = {"format": FORMAT, "problem_hash": problem_hash}
-        self.manifest |= {
-            name: {} for name in ("problem", "bounds", "policies", "backtests", "files")
+    The draft continues the folder's run if that has the same problem and the same `versions` of
+    the software. If not it starts empty, and the first commit moves that run to previous/.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        problem_hash: str,
+        versions: Mapping[str, str],
+        say: Callable[[str], None],
+    ) -> None:
+        self.folder = folder
+        self._say = say
+        self.saved = Run.read(folder) if (folder / MANIFEST).exists() else None
+        self._changed = self.saved and _why_apart(self.saved, problem_hash, versions)
+        self._starts_over = self._changed is not None
+        self._contents: dict[str, bytes] = {}  # of every file of the draft
+        self._unwritten: set[str] = set()
+        self.manifest: dict[str, Any] = {
+            "format": FORMAT,
+            "problem_hash": problem_hash,
+            "versions": dict(versions),
+            **{name: {} for name in ("problem", "bounds", "policies", "backtests", "files")},
         }
-        self._files: dict[str, bytes] = {}
-        self._changed: str | None = None
-        self._new_problem = (
-            self.saved is not None and self.saved.manifest["problem_hash"] != problem_hash
-        )
-        if self._new_problem:
-            self._changed = "The config or its data changed"
-        elif self.saved is not None:
+        if self.saved is not None and not self._starts_over:
             self.saved.verify()
             self.manifest = copy.deepcopy(self.saved.manifest)
+            self._contents = dict(self.saved.held)
 
     def checkpoints(self, fingerprint: str) -> BlockFolder:
-        return BlockFolder(self.folder / BLOCKS / fingerprint[:16])
+        """The blocks of one job, apart from any that other versions of the software made."""
+        name = checksum(json.dumps([fingerprint, self.manifest["versions"]]).encode())
+        return BlockFolder(self.folder / BLOCKS / name[:16])
 
     def put(self, name: str, content: bytes) -> None:
-        digest = checksum(content)
-        if self._new_problem or self.manifest["files"].get(name) != digest:
-            self._files[name], self.manifest["files"][name] = content, digest
+        if self._contents.get(name) != content:
+            self._contents[name] = content
+            self._unwritten.add(name)
+            self.manifest["files"][name] = checksum(content)
 
     def column(self, table: str, name: str) -> Any:
         """A column of a table as the draft has it."""
-        file = f"{table}.parquet"
-        content = self._files.get(file) or Run(self.folder, self.manifest).content(file)
-        return read_column(content, name)
+        return read_column(self._contents[f"{table}.parquet"], name)
 
     def drop(self, matches: Callable[[str], bool]) -> None:
         for name in list(filter(matches, self.manifest["files"])):
             del self.manifest["files"][name]
-            self._files.pop(name, None)
+            del self._contents[name]
 
     def set_aside(self, why: str) -> None:
         """Keep the run as it stands under previous/, before the next commit changes it."""
         self._changed = self._changed or why
 
     def commit(self) -> Run:
+        listed = self.manifest["files"]
         before = self.saved.manifest["files"] if self.saved else {}
         if self._changed and self.saved is not None:
             kept = self._archive(self.saved)
             self._say(f"{self._changed}, so the earlier results are now in {kept}.")
+        if self._changed or "id" not in self.manifest:
+            self.manifest["id"] = uuid.uuid4().hex
         self.manifest["checksum"] = seal(self.manifest)
         text = json.dumps(self.manifest, indent=1, allow_nan=False)
-        removals = [name for name in before if name not in self.manifest["files"]]
-        journal.commit(self.folder, {**self._files, MANIFEST: text.encode()}, [*removals, PAGE])
-        if self._new_problem:
+        writes = {name: self._contents[name] for name in listed if name in self._unwritten}
+        removals = [name for name in before if name not in listed]
+        journal.commit(self.folder, {**writes, MANIFEST: text.encode()}, [*removals, PAGE])
+        if self._starts_over:
             shutil.rmtree(self.folder / BLOCKS, ignore_errors=True)
-        self._files, self._changed, self._new_problem = {}, None, False
-        self.saved = Run(self.folder, json.loads(text))
+        self._unwritten.clear()
+        self._changed = None
+        self._starts_over = False
+        self.saved = Run(self.folder, json.loads(text), dict(self._contents))
         return self.saved
 
     def _archive(self, run: Run) -> Path:
         """A whole run folder of its own, made of hard links where the disk has them."""
         places = (self.folder / PREVIOUS / str(n) for n in itertools.count(1))
-        target, draft = (
-            next(place for place in places if not place.exists()),
-            self.folder / journal.STAGING,
-        )
+        target = next(place for place in places if not place.exists())
+        draft = self.folder / journal.STAGING
         shutil.rmtree(draft, ignore_errors=True)
         for name in (*run.manifest["files"], MANIFEST, PAGE):
             if (self.folder / name).is_file():
@@ -139,16 +169,26 @@ def locked(folder: Path, say: Callable[[str], None]) -> Iterator[None]:
 
 
 @contextmanager
-def writing(folder: Path, problem_hash: str, say: Callable[[str], None]) -> Iterator[RunWriter]:
-    require_usable(folder)
-    with locked(folder, say):
-        yield RunWriter(folder, problem_hash, say)
+def claimed(
+    destination: Destination,
+    say: Callable[[str], None],
+    require: Callable[[Path], None] = require_usable,
+) -> Iterator[Path]:
+    """A destination's folder, locked. `require` refuses a folder that holds something else."""
+    while True:
+        folder = destination.folder()
+        require(folder)
+        with locked(folder, say):
+            if destination.folder() == folder:  # or another config took it during the wait
+                yield folder
+                return
 
 
 def absorb(writer: RunWriter, manifest: Mapping[str, Any], files: Mapping[str, bytes]) -> Run:
     """Take over a whole run that was made in another folder."""
     if writer.manifest["policies"] or writer.manifest["backtests"]:
         writer.set_aside("The settings changed")
+    writer.drop(lambda name: True)
     writer.manifest = {**copy.deepcopy(dict(manifest)), "files": {}}
     for name, content in files.items():
         writer.put(name, content)

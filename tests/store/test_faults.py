@@ -5,6 +5,8 @@ import json
 import resource
 import shutil
 import signal
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -161,5 +163,32 @@ def test_a_run_and_a_config_of_format_1_open_whole(folder, cli):
     assert cli("bound", "kept/config.yaml", "--json")["bound"] == pytest.approx(
         saved["bound"], rel=1e-7
     )
-    extended = cli("simulate", "kept/run", "-p", "markowitz", "--json")["policies"]
-    assert extended["adp"]["cost"] == saved["policies"]["adp"]["cost"]
+    extended = cli("simulate", "kept/run", "-p", "markowitz", "--json")
+    assert extended["policies"].keys() == {"markowitz"}
+    assert extended["versions"]["mpo"] == mpo.__version__
+    kept = cli("report", "kept/run/previous/1", "--json")
+    assert kept["policies"] == saved["policies"]
+    assert kept["versions"] == run.manifest["versions"]
+    assert kept["versions"]["mpo"] == "1.0.0"
+
+
+def test_a_run_of_format_1_with_blank_keys_means_what_it_meant(folder, cli):
+    """Its config has a blank `terminal`, `riskless`, `long_only` and policy."""
+    shutil.copytree(Path(__file__).parent / "format1/blank_keys", "kept")
+    saved = cli("report", "kept", "--json")
+    for source in ("kept/config.yaml", "kept"):
+        again = cli("simulate", source, "--paths", 2, "--json")
+        assert again["bound"] == pytest.approx(saved["bound"], rel=1e-9)
+        assert again["policies"].keys() == {"mpc"}
+        assert Run.open(again["run"]).manifest["problem"]["assets"] == ["A", "B", "cash"]
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@pytest.mark.parametrize("arguments", [["bound", "small.yaml", "--json"], ["init", "--list"]])
+def test_a_full_standard_output_gets_one_line(folder, arguments):
+    with Path("/dev/full").open("w") as full:
+        line = [sys.executable, "-m", "mpo", *arguments]
+        done = subprocess.run(line, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 1
+    assert done.stderr.count("\n") == 1
+    assert "the disk is full" in done.stderr
