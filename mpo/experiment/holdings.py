@@ -6,17 +6,18 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from mpo.data.holdings import is_cash, read_holdings
-from mpo.errors import InputError, suggest
+from mpo.data.holdings import Holdings, Names, is_cash, read_holdings
+from mpo.errors import InputError
 from mpo.model.matrix import Array
 from mpo.spec.config import Config
 
 STALE_DAYS = 10  # longer than a market's holidays
+FAR_APART = 1.5  # the ratio of two prices of one asset that draws a warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,107 @@ def current_holdings(
     prices, dates = _last_prices(config)
     if given is None:
         return CurrentHoldings(config.problem.initial, None, prices, [], _stale(dates))
-    return CurrentHoldings(*_holdings(config, given, unit, decimal), _stale(dates))
+    assets = config.problem.assets
+    settings = config.holdings
+    settings.require_assets(assets)
+    if isinstance(given, Mapping | pd.Series):
+        file = None
+        read = _from_mapping(given, unit, Names(assets, settings.names, settings.ignore))
+    else:
+        file = Path(given)
+        read = read_holdings(
+            file,
+            unit=unit,
+            decimal=decimal,
+            assets=assets,
+            names=settings.names,
+            ignore=settings.ignore,
+            last_prices=prices,
+        )
+    notes = list(read.notes)
+    warnings = read.warnings + _far_apart(read.prices, prices) + _stale(dates)
+    section = config.blueprint.returns
+    riskless = assets[section.riskless[0]] if section and section.riskless else None
+    own_prices = dict(read.prices)
+    if riskless and is_cash(riskless):
+        own_prices.setdefault(riskless, 1.0)
+    prices |= own_prices
+    if read.dollars is not None:
+        dollars = dict(read.dollars)
+    else:
+        dollars = _valued(read.shares or {}, prices, file)
+        if used := sorted({dates[name] for name in dollars if name not in own_prices}):
+            when = f"{used[0]} to {used[-1]}" if used[1:] else used[0]
+            notes.append(f"Shares are valued at the price data's last prices, of {when}.")
+    cash = read.cash
+    if riskless and (cash is not None or riskless in dollars):
+        dollars[riskless] = dollars.get(riskless, 0.0) + (cash or 0.0)
+        cash = 0.0
+    held = np.array([dollars.get(name, 0.0) for name in assets])
+    return CurrentHoldings(held, cash, prices, notes, warnings)
+
+
+def _from_mapping(
+    given: pd.Series | Mapping[str, float], unit: str | None, names: Names
+) -> Holdings:
+    """Amounts by name, matched as the names in a file are."""
+    amounts: dict[str, float] = {}
+    cash = None
+    aside = []
+    for key, value in given.items():
+        name = str(key)
+        try:
+            amount = float(value)
+        except (TypeError, ValueError):
+            amount = np.nan
+        if not np.isfinite(amount):
+            cause = f"the holding of {name} is not a number"
+            raise InputError(cause, key="holdings", remedy="Give one.")
+        if names.is_ignored([name]):
+            aside.append(name)
+        elif asset := names.asset(name):
+            amounts[asset] = amounts.get(asset, 0.0) + amount
+        elif is_cash(names.renamed(name) or name):
+            cash = (cash or 0.0) + amount
+        elif names.fits_ignored_pattern([name]):
+            aside.append(name)
+        else:
+            cause = f"'{name}' is not an asset of the config"
+            raise InputError(cause, key="holdings", remedy=names.remedy(name))
+    notes = [f"Set aside, outside the plan: {', '.join(aside)}."] if aside else []
+    if unit == "shares":
+        return Holdings(None, amounts, {}, cash, notes, [])
+    return Holdings(amounts, None, {}, cash, notes, [])
+
+
+def _valued(
+    shares: Mapping[str, float], prices: Mapping[str, float], file: Path | None
+) -> dict[str, float]:
+    """Shares as dollars."""
+    for name in shares:
+        if name not in prices:
+            raise InputError(
+                f"{name} is in shares, and its price is not known",
+                file=file,
+                remedy="Add a price column, or give dollars.",
+            )
+    return {name: count * prices[name] for name, count in shares.items()}
+
+
+def _far_apart(own: Mapping[str, float], last: Mapping[str, float]) -> list[str]:
+    """A warning of prices in the holdings file that are not like those of the price data."""
+    apart = [
+        f"{name} ({price:,.6g} against {last[name]:,.6g})"
+        for name, price in own.items()
+        if name in last and not last[name] / FAR_APART <= price <= last[name] * FAR_APART
+    ]
+    if not apart:
+        return []
+    listed = ", ".join(apart[:10]) + (", ..." if apart[10:] else "")
+    return [
+        f"The holdings file's prices, which are used, are far from the price data's last for "
+        f"{listed}. Check that both are today's, of one security and in one currency."
+    ]
 
 
 def _last_prices(config: Config) -> tuple[dict[str, float], dict[str, str]]:
@@ -66,54 +167,3 @@ def _stale(dates: Mapping[str, str]) -> list[str]:
         return []
     listed = ", ".join(old[:10]) + (", ..." if old[10:] else "")
     return [f"The prices run to {latest}, but stop earlier for {listed}. Update the files."]
-
-
-def _holdings(
-    config: Config, given: Any, unit: Any, decimal: Any
-) -> tuple[Array, float | None, dict[str, float], list[str]]:
-    """Dollars in each asset, cash beside them, the prices that are known, and notes."""
-    assets, (prices, dates) = config.problem.assets, _last_prices(config)
-    file, cash, notes, own = None, None, [], {}
-    if isinstance(given, Mapping | pd.Series):
-        amounts, in_shares = (
-            {str(name): float(value) for name, value in given.items()},
-            unit == "shares",
-        )
-    else:
-        file = Path(given)
-        read = read_holdings(file, unit=unit, decimal=decimal, assets=assets)
-        amounts, in_shares = read.dollars or read.shares or {}, read.dollars is None
-        cash, notes, own = read.cash, list(read.notes), read.prices
-    section = config.blueprint.returns
-    riskless = assets[section.riskless[0]] if section and section.riskless else None
-    if riskless and is_cash(riskless):
-        own = {riskless: 1.0, **own}
-    prices |= own
-    for name, amount in amounts.items():
-        if name not in assets or not np.isfinite(amount):
-            cause = (
-                f"'{name}' is not an asset of the config"
-                if name not in assets
-                else f"the holding of {name} is not a number"
-            )
-            raise InputError(
-                cause,
-                file=file,
-                key="holdings",
-                remedy=suggest(name, assets) if name not in assets else "Give one.",
-            )
-        if in_shares and name not in prices:
-            raise InputError(
-                f"{name} is in shares, and its price is not known",
-                file=file,
-                remedy="Add a price column, or give dollars.",
-            )
-    if in_shares and (used := sorted({dates[name] for name in amounts if name not in own})):
-        when = f"{used[0]} to {used[-1]}" if used[1:] else used[0]
-        notes.append(f"Shares are valued at the price data's last prices, of {when}.")
-    dollars = {
-        name: amount * (prices[name] if in_shares else 1.0) for name, amount in amounts.items()
-    }
-    if riskless and (cash is not None or riskless in dollars):
-        dollars[riskless], cash = dollars.get(riskless, 0.0) + (cash or 0.0), 0.0
-    return np.array([dollars.get(name, 0.0) for name in assets]), cash, prices, notes

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from mpo.data.holdings.names import Names, is_cash
+from mpo.errors import InputError, suggest
 from mpo.spec.node import Node
 
 
@@ -14,6 +16,17 @@ class HoldingsSettings:
 
     names: Mapping[str, str] = field(default_factory=dict)
     ignore: Sequence[str] = ()
+
+    def require_assets(self, assets: Sequence[str]) -> None:
+        """Refuse a name that is mapped to neither an asset nor cash."""
+        known = Names(assets)
+        for name, target in self.names.items():
+            if not known.asset(target) and not is_cash(target):
+                raise InputError(
+                    f"'{name}' is mapped to '{target}', which is not an asset of the config",
+                    key="holdings.names",
+                    remedy=suggest(target, assets),
+                )
 
 
 def read_holdings_settings(section: Node | None) -> HoldingsSettings:
