@@ -7,6 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mpo.data.tables.labelled import ONE_ROW_EACH, Labelled
+from mpo.data.tables.stamps import any_stamp
+from mpo.data.tables.units import unit_of
 from mpo.errors import InputError, suggest
 from mpo.model.matrix import Array, is_semidefinite
 from mpo.model.parameters import ByPeriod, Schedule, Shape
@@ -18,6 +21,24 @@ from mpo.spec.sources import Sources
 
 def _is_scalar(node: Node) -> bool:
     return isinstance(node.value, str)
+
+
+def _is_by_date(table: Labelled, axis: Axis) -> bool:
+    """Whether a table has dates down its first column, where the axis's names should be."""
+    if axis.names is None or set(axis.names) & set(table.rows):
+        return False
+    return all(len(name) > 5 and any_stamp(name) for name in table.rows)
+
+
+def _headings(table: Labelled, axis: Axis) -> list[str]:
+    """A table's headings as the axis spells them. `AAA (%)` is the column of AAA."""
+    own = {name.casefold() for name in axis.names or ()}
+    headings = []
+    for heading in table.columns:
+        bare = unit_of(heading)[0]
+        is_decorated = heading.casefold() not in own and bare.casefold() in own
+        headings.append(bare if is_decorated else heading)
+    return axis.respell(headings if len(set(headings)) == len(headings) else table.columns)
 
 
 @dataclass(frozen=True)
@@ -180,7 +201,10 @@ class ArrayReader:
             or (by_column and np.isinf(self.shape.missing or 0))
             or self.shape.members
         )
-        rows = down.align(fields["file"], table.rows, path.name, partial, extra=True)
+        if _is_by_date(table, down):
+            cause = f"{path.name} has a row for each date, and this key takes no dated table"
+            raise fields["file"].error(cause, ONE_ROW_EACH)
+        rows = down.align(fields["file"], down.respell(table.rows), path.name, partial, extra=True)
         if by_column:
             columns = [self._column(node, fields.get("column"), table.columns)]
         elif "column" in fields and flipped:
@@ -191,7 +215,11 @@ class ArrayReader:
             columns = [
                 k or 0
                 for k in across.align(
-                    fields["file"], table.columns, f"the header of {path.name}", False, True
+                    fields["file"],
+                    _headings(table, across),
+                    f"the header of {path.name}",
+                    False,
+                    True,
                 )
             ]
         if self.shape.members and len(axes) == 2:
@@ -229,6 +257,11 @@ class ArrayReader:
         matches = [k for k, name in enumerate(columns) if name == given.text]
         matches = matches or [
             k for k, name in enumerate(columns) if name.casefold() == given.text.casefold()
+        ]
+        matches = matches or [
+            k
+            for k, name in enumerate(columns)
+            if unit_of(name)[0].casefold() == given.text.casefold()
         ]
         if len(matches) != 1:
             raise given.error(

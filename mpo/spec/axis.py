@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -52,6 +53,17 @@ class Axis:
         elif length != len(self):
             cause = f"there are {length} entries, and there should be {len(self)}"
             raise node.error(cause, f"Give one for each {self.noun}.")
+
+    def respell(self, names: Sequence[str]) -> list[str]:
+        """A file's names, with the axis's own spelling for each that differs only in case."""
+        own = self.names or ()
+        spellings = {name.casefold(): name for name in own}
+        in_axis = Counter(name.casefold() for name in own)
+        in_file = Counter(name.casefold() for name in names)
+        return [
+            spellings[folded] if in_axis[folded] == in_file[folded] == 1 else name
+            for name, folded in zip(names, map(str.casefold, names), strict=True)
+        ]
 
     def align(
         self, node: Node, names: Sequence[str], source: str, partial: bool, extra: bool

@@ -5,6 +5,8 @@ import pytest
 
 import mpo
 from mpo.data.tables.labelled import read_labelled
+from mpo.experiment.holdings import current_holdings
+from mpo.spec.config import Config
 
 
 @pytest.fixture
@@ -99,3 +101,28 @@ def test_all_cash_goes_to_the_riskless_asset(config, write, name, text):
     found = mpo.trade(config, write(text), overrides=riskless)
     assert found.trades["holding"][name] == 700
     assert "more cash" in found.warnings[-1]
+
+
+@pytest.mark.parametrize("in_file", [True, False])
+def test_the_config_maps_names_and_sets_the_rest_aside(config, write, in_file):
+    amounts = {"Big Blue": 700, "aapl": 200, "TSLA": 50, "MMF": 9}
+    rows = "".join(f"{name},{amount}\n" for name, amount in amounts.items())
+    section = {"names": {"Big Blue": "IBM", "MMF": "cash"}, "ignore": ["*"]}
+    given = write(f"asset,dollars\n{rows}") if in_file else amounts
+    found = current_holdings(Config(config, {"holdings": section}), given)
+    assert (found.dollars.tolist(), found.cash) == ([700, 200, 0], 9)
+    assert "outside the plan: TSLA" in " ".join(found.notes)
+
+
+def test_the_holdings_section_is_no_part_of_the_problem(config):
+    assert Config(config, ["holdings.ignore=[X]"]).problem_hash == Config(config).problem_hash
+
+
+def test_a_name_is_mapped_to_an_asset(config):
+    with pytest.raises(mpo.InputError, match=r"holdings\.names.*Did you mean 'IBM'"):
+        mpo.trade(config, {"IBM": 1}, overrides=["holdings.names={Blue: IBN}"])
+
+
+def test_a_price_far_from_the_price_data_is_warned_of(config, write):
+    found = current_holdings(Config(config), write("asset,shares,price\nIBM,1,14000\n"))
+    assert "IBM (14,000 against" in found.warnings[0]

@@ -18,7 +18,7 @@ from mpo.errors import InputError
         ",rate,cap\nNA,0.1%,1200.5\n\n0700,20 bp,(3)\n",
         "Costs, 2020\n\nasset;rate;cap\nNA;0,001;1.200,5\n0700;0,002;-3\n\nSource: the desk\n",
         "# note\nMade:\ttoday\nname\trate\tcap\t\nNA\t1e-3\t$1,200.50\t\n0700\t.002\t−3\t\n",
-        "rate,cap,asset\n%,USD,-\n0.001,1200.5,NA\n0.002,-3,0700\n",
+        "rate,cap,asset\n%,USD,-\n0.1,1200.5,NA\n0.2,-3,0700\n",
         "asset,rate,cap\nNA,0.001,1200.5\n0700,0.002,-3\nTotal,0.003,1197.5\n",
     ],
 )

@@ -115,7 +115,7 @@ def _within_plan(positions: list[Position], reading: Reading) -> list[Position]:
     """The assets and the cash. Anything else that is held must be set aside by the config."""
     planned = []
     aside = []
-    unknown = {}
+    unknown: dict[str, Position] = {}
     for position in positions:
         if position.kind in ("asset", "cash"):
             planned.append(position)
@@ -171,7 +171,7 @@ def _summed(positions: list[Position], reading: Reading) -> Holdings:
     matched = [
         f"{own[0].name} as {asset}"
         for asset, own in lots.items()
-        if own[0].name.casefold() != asset.casefold()
+        if asset.casefold() not in map(str.casefold, own[0].names)
     ]
     if matched:
         reading.notes.append(f"Matched: {listed(matched, 10)}.")

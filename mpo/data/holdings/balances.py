@@ -111,7 +111,8 @@ def account_for(balances: list[Balance], positions: list[Position], reading: Rea
     used = {each.line for each in positions}
     totals = _account_values(balances)
     worth = sum(each.worth for each in positions if not math.isnan(each.worth))
-    invested = worth - sum(each.worth for each in positions if each.kind == "cash")
+    cash = sum(each.worth for each in positions if each.kind == "cash")
+    invested = worth - cash
     is_valued = not any(each.kind == "asset" and math.isnan(each.worth) for each in positions)
     is_comparable = is_valued and len({each.currency for each in positions} - {"", "$"}) < 2
     amounts = [each.amount for each in totals]
@@ -127,10 +128,13 @@ def account_for(balances: list[Balance], positions: list[Position], reading: Rea
             f"{reading.file.name} states {listed(totals, 5)}, but what was read is worth "
             f"{worth:,.2f}. Check that the export is whole."
         )
+    # An amount that only repeats what was read needs no mention.
     left = [
         each
         for each in balances
-        if each.amount and each not in matching and not (each.is_cash and each.row.line in used)
+        if each.amount
+        and each not in matching
+        and not (each.is_cash and (each.row.line in used or abs(each.amount - cash) < 0.01))
     ]
     if left:
         reading.notes.append(f"Not positions, and left out: {listed(left, 8)}.")
@@ -156,7 +160,9 @@ def _balance(row: Row, label: str, cell: str, reading: Reading, table: Table | N
     codes = [each for each in row.cells if is_currency(each)]
     currency = currency_named(cell) or next(map(currency_named, codes), currency_named(label))
     is_money = is_money and not names.is_ignored([label])
-    return Balance(row, label, reading.amount(cell), currency, is_money, table and table.line)
+    return Balance(
+        row, label, reading.amount(cell), currency, is_money, table.line if table else None
+    )
 
 
 def _of_line(row: Row, reading: Reading) -> Iterator[Balance]:

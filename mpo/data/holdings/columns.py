@@ -11,6 +11,7 @@ import numpy as np
 
 from mpo.data.holdings.currencies import currency_named, is_currency
 from mpo.data.holdings.headings import (
+    AMOUNTS,
     NAMING,
     is_about_today,
     is_in_account_currency,
@@ -167,6 +168,8 @@ def _headed(table: Table, numbers: dict[int, np.ndarray], wanted: str) -> int | 
         )
 
     places = [place for place, heading in enumerate(table.header) if meaning(heading) == wanted]
+    if any(meaning(table.header[place]) in AMOUNTS for place in numbers):
+        places = [place for place in places if place in numbers or not table.column(place)]
     return max(places, key=rank, default=None)
 
 
@@ -201,13 +204,36 @@ def _by_product(
             evidence = (value == headed.value, price == headed.price, is_quoted, is_counted)
             found.append((evidence, shares, price, value))
     if not found:
-        return headed
+        return _by_one_row(headed, meanings, numbers, last_prices)
     _, shares, price, value = max(found, key=lambda product: product[0])
     if headed.value in (None, value):
         return replace(headed, shares=shares, price=price, value=value)
     if _multiplies_as_headed(headed, numbers):
         return headed
     return replace(headed, shares=shares, price=price, local=value)
+
+
+def _by_one_row(
+    headed: Columns,
+    meanings: dict[int, str | None],
+    numbers: dict[int, np.ndarray],
+    last_prices: np.ndarray,
+) -> Columns:
+    """Find the shares where few rows multiply out, as when most prices are in other currencies."""
+    if headed.shares is not None or headed.value is None or headed.value not in numbers:
+        return headed
+    prices = [last_prices] if headed.price is None else [last_prices, numbers.get(headed.price)]
+    for place in numbers:
+        if meanings[place] != "either":
+            continue
+        for price in prices:
+            if price is None:
+                continue
+            with np.errstate(all="ignore"):
+                ratios = np.abs(numbers[place] * price / numbers[headed.value])
+            if (np.abs(ratios[price != 1] - 1) <= _PRODUCT_TOLERANCE).any():
+                return replace(headed, shares=place)
+    return headed
 
 
 def _multiplies_as_headed(headed: Columns, numbers: dict[int, np.ndarray]) -> bool:

@@ -14,7 +14,8 @@ AMOUNTS = ("value", "shares", "either", "weight")
 # Columns that multiply out as well as today's price and value do, but are about something else.
 _NOT_TODAY = re.compile(
     r"cost|basis|purchas|paid|\b(?:avg|average|book|open|prev\w*|prior|start\w*|begin\w*|par|face|"
-    r"chg|chng|pnl|p ?[/&] ?l|target|fees?|invested|entry|buy|strike)\b|gain|loss|profit|change|"
+    r"chg|chng|pnl|p ?[/&] ?l|target|fees?|invested|entry|buy|strike|"
+    r"level)\b|gain|loss|profit|change|"
     r"income|dividend|accru|proceeds|commission|kauf|einstand|gewinn|achat|revient|compra",
     re.I,
 )

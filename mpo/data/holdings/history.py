@@ -85,6 +85,18 @@ def latest_rows(table: Table, columns: Columns, reading: Reading) -> Table:
     return table
 
 
+def without_prices_paid(table: Table, columns: Columns, reading: Reading) -> Columns:
+    """The columns without a plain `Price` beside a date of purchase, if there are later prices."""
+    if columns.price is None or columns.value is not None or not reading.last_prices:
+        return columns
+    dates = [words(table.header[place]) for place in _date_columns(table)]
+    is_bought = any(_OF_A_LOT.search(date) or _OF_A_TRADE.search(date) for date in dates)
+    if not is_bought or table.header[columns.price].casefold() != "price":
+        return columns
+    reading.notes.append("The file's prices stand beside dates of purchase, and are not used.")
+    return replace(columns, price=None)
+
+
 def _date_columns(table: Table) -> list[int]:
     places = []
     for place, heading in enumerate(table.header):

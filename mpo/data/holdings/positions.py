@@ -59,9 +59,15 @@ def read_positions(
     loose = []
     watched = []
     empty = []
-    for row in table.rows:
+    is_in_list = True
+    for place, row in enumerate(table.rows):
         position = reader.read(row)
-        if not (math.isnan(position.value) and math.isnan(position.shares)):
+        if place and row.line > table.rows[place - 1].line + 1:
+            is_in_list = False
+        is_in_list = is_in_list or position.kind == "asset"
+        if not is_in_list and _is_footer(position, columns):
+            loose.append(row)
+        elif not (math.isnan(position.value) and math.isnan(position.shares)):
             positions.append(position)
         elif position.price > 0 and position.kind != "cash" and not is_total(position.name):
             watched.append(position)
@@ -79,6 +85,13 @@ def read_positions(
             f"{position.name} (line {position.line}) has a price and no amount, and counts as 0."
         )
     return positions, loose
+
+
+def _is_footer(position: Position, columns: Columns) -> bool:
+    """Whether a row is a label and a figure that only happens to stand in the column of shares."""
+    is_pair = sum(map(bool, position.row.cells)) == 2
+    is_label = " " in position.name or position.kind == "cash"
+    return is_pair and is_label and columns.value is not None and math.isnan(position.value)
 
 
 class _RowReader:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from mpo.data.holdings.columns import Columns, find_columns, settle_unit
 from mpo.data.holdings.headings import meaning
-from mpo.data.holdings.history import latest_rows, why_trades
+from mpo.data.holdings.history import latest_rows, why_trades, without_prices_paid
 from mpo.data.holdings.position import Position
 from mpo.data.holdings.reading import SHAPE, Reading
 from mpo.data.holdings.sections import Row, Sections, Table
@@ -61,7 +61,8 @@ def select_tables(sections: Sections, reading: Reading) -> Selection:
         is_alike = _headings(table) == _headings(best)
         if is_alike or (is_valued and (has_assets or is_counted)):
             columns = settle_unit(table, columns, reading)
-            held.append((latest_rows(table, columns, reading), columns))
+            latest = latest_rows(table, columns, reading)
+            held.append((latest, without_prices_paid(table, columns, reading)))
         elif has_assets:
             reading.warnings.append(
                 f"{reading.file.name}: the table at line {table.line} names assets, but is not "

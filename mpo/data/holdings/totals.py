@@ -27,13 +27,24 @@ class Reconciled:
 def without_totals(rows: list[Position], outside_cash: float, reading: Reading) -> Reconciled:
     """Check each total against the rows, and leave it out. A total may include `outside_cash`."""
     rates = _rates_of_totals(rows)
-    doubtful = [row for row in rows if _is_labelled(row) or _may_be_subtotal(row, rows)]
-    leaves = [row for row in rows if row not in set(doubtful)] if doubtful else rows
+    is_counted = any(not math.isnan(row.shares) for row in rows)
+    doubtful = []
+    leaves = []
+    for row in rows:
+        # Where holdings have shares, a row such as `Equities` that has none may be a subtotal.
+        is_uncounted = is_counted and math.isnan(row.shares) and row.kind in ("unknown", "cash")
+        if _is_labelled(row) or is_uncounted:
+            doubtful.append(row)
+        else:
+            leaves.append(row)
+    unlabelled = [row for row in doubtful if row.kind == "unknown" and not _is_labelled(row)]
     totals = []
     unchecked = []
     # Rows that are only perhaps totals come first, as those that are not count in the others.
     for row in sorted(doubtful, key=_is_labelled):
-        if _is_sum(row, leaves, rates, outside_cash):
+        # An unlabelled row that equals one other row is a subtotal only in a file that has more.
+        is_expected = _is_labelled(row) or (row.kind == "unknown" and len(unlabelled) > 1)
+        if _is_sum(row, leaves, rates, outside_cash, fewest=1 if is_expected else 2):
             totals.append(row)
         elif _is_holding(row):
             leaves = sorted([*leaves, row], key=lambda each: each.line)
@@ -73,13 +84,6 @@ def _on_lines(rows: list[Position]) -> str:
 def _is_labelled(row: Position) -> bool:
     """Whether a row is presented as a total, by its name or by having none."""
     return row.kind != "asset" and (not row.name or row.row.marked_total or is_total(row.name))
-
-
-def _may_be_subtotal(row: Position, rows: list[Position]) -> bool:
-    """Whether a row such as `Equities` has money and no shares, where holdings have both."""
-    if row.kind not in ("unknown", "cash") or not math.isnan(row.shares):
-        return False
-    return any(not math.isnan(other.shares) for other in rows)
 
 
 def _is_holding(row: Position) -> bool:
@@ -124,9 +128,13 @@ def _runs(total: Position, leaves: list[Position]) -> Iterator[list[Position]]:
 
 
 def _is_sum(
-    total: Position, leaves: list[Position], rates: dict[str, float], outside_cash: float
+    total: Position,
+    leaves: list[Position],
+    rates: dict[str, float],
+    outside_cash: float,
+    fewest: int,
 ) -> bool:
-    """Whether a row is the sum of a group of rows, net or gross, converted or as written."""
+    """Whether a row is the sum of `fewest` rows or more: net or gross, converted or not."""
     is_labelled = _is_labelled(total)
     if total.worth == 0:
         return is_labelled
@@ -134,7 +142,6 @@ def _is_sum(
     # A fund called Total has shares, which are not the sum of other rows' shares.
     needs_shares = not math.isnan(total.shares) and (total.price > 0 or not is_plain)
     extras = {0.0, outside_cash} if is_labelled and total.kind != "cash" else {0.0}
-    fewest = 1 if is_labelled or total.kind != "cash" else 2
     for run in _runs(total, leaves):
         run = [leaf for leaf in run if not math.isnan(leaf.worth)]
         slack = _slack(total.worth, run) if is_labelled else 0.02
@@ -149,7 +156,7 @@ def _is_sum(
                     continue
                 if needs_shares and not math.isclose(shares[place], total.shares, rel_tol=1e-4):
                     continue
-                if any(abs(abs(summed + extra) - abs(total.worth)) <= slack for extra in extras):
+                if any(abs(summed + extra - total.worth) <= slack for extra in extras):
                     return True
     return False
 
