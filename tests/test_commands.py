@@ -97,6 +97,14 @@ def test_every_example_is_valid_where_it_is_written(folder, name):
     assert mpo.check(mpo.init(name, "example"))["ok"]
 
 
+def test_init_takes_patterns_that_the_shell_left_unexpanded(folder, cli):
+    prices = mpo.read_prices("sample:stocks").frame
+    for asset in ("IBM", "AAPL", "MSFT"):
+        prices[[asset]].to_csv(f"{asset}.csv")
+    cli("init", "--prices", "I*.csv", "A*.csv", "M*.csv", "made")
+    assert mpo.check("made/config.yaml")["assets"] == ["IBM", "AAPL", "MSFT"]
+
+
 def test_init_never_overwrites(folder, cli):
     (folder / "config.yaml").write_text("mine")
     assert "exists" in cli("init", status=2)

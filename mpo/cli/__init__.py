@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import errno
 import gc
+import glob
 import os
 import sys
 
@@ -44,6 +45,24 @@ def main() -> None:
         fail(f"{place}{error.strerror or error}. Check the path and its permissions.", 2)
 
 
+def _continues_list(flag: str, argument: str) -> bool:
+    """Whether an argument after a flag's value is one more value, and not the command's own.
+
+    The functions of `os.path` are used since they raise for no name, however odd.
+    """
+    if flag == "--prices":
+        if os.path.exists(argument):  # noqa: PTH110
+            return os.path.isfile(argument)  # noqa: PTH113
+        return glob.has_magic(argument)  # Windows shells leave a pattern unexpanded
+    is_path = (
+        os.path.exists(argument)  # noqa: PTH110
+        or os.sep in argument
+        or "/" in argument
+        or argument.endswith((".yaml", ".yml"))
+    )
+    return not is_path
+
+
 def spread_lists(arguments: list[str]) -> list[str]:
     """Let `--policy adp mpc` stand for `--policy adp --policy mpc`, and likewise `--prices`."""
     spread: list[str] = []
@@ -51,13 +70,7 @@ def spread_lists(arguments: list[str]) -> list[str]:
     for argument in arguments:
         if argument.startswith("-"):
             flag = argument if argument in ("--policy", "-p", "--prices") else None
-        elif flag and spread[-1] != flag:
-            is_path = (
-                os.path.exists(argument)  # noqa: PTH110 - it raises for no name, however odd
-                or os.sep in argument
-                or argument.endswith((".yaml", ".yml"))
-            )
-            if os.path.isfile(argument) if flag == "--prices" else not is_path:  # noqa: PTH113
-                spread.append(flag)
+        elif flag and spread[-1] != flag and _continues_list(flag, argument):
+            spread.append(flag)
         spread.append(argument)
     return spread

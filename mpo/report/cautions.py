@@ -56,7 +56,7 @@ def _clearly_beats(found: Findings, policy: str, method: str) -> bool:
     from scipy.special import stdtrit
 
     # A standard error from few paths is itself uncertain, which Student's t allows for.
-    paths = min(entry["paths"], bound.get("paths", entry["paths"]))
+    paths = min(entry["paths"], bound.get("paths", math.inf))
     return bool(excess > -stdtrit(paths - 1, FALSE_ALARM) * stderr)
 
 
