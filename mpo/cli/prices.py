@@ -37,5 +37,5 @@ def data(
         sheet=sheet,
         table=table,
     )
-    save_csv(read.frame, out, [reading.file for reading in read.readings])
+    save_csv(read.frame, out, [reading.source for reading in read.readings])
     print_json(describe_prices(read)) if as_json else show_prices(read)

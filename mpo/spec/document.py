@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -130,12 +131,14 @@ def from_python(value: Any, folder: Path, key: str = "", depth: int = 0) -> Node
     node = Node("", key)
     if depth > ceilings.YAML_DEPTH:
         raise node.error(f"values nest more than {ceilings.YAML_DEPTH} deep", "Flatten them.")
-    if hasattr(value, "columns") and key.endswith(("prices", "forecasts")):
-        from mpo.data.prices.table import from_frame
+    if hasattr(value, "columns") and _takes_dated_table(key, value):
+        from mpo.data.prices.table import dated_frame
 
-        path = folder / f"{key}.parquet"
-        frame = from_frame(value, "returns" if (value < 0).any(axis=None) else "prices").frame
-        frame.to_parquet(path)
+        path = folder / f"{re.sub(r'[^A-Za-z0-9_.]', '-', key)}.parquet"
+        try:
+            dated_frame(value).to_parquet(path)
+        except InputError as error:
+            raise node.error(error.cause, error.remedy) from None
         value = path
     elif hasattr(value, "to_dict"):
         value = value.to_dict()
@@ -157,6 +160,13 @@ def from_python(value: Any, folder: Path, key: str = "", depth: int = 0) -> Node
     elif value is not None:
         node.value = str(value)
     return node
+
+
+def _takes_dated_table(key: str, frame: Any) -> bool:
+    """Whether a data frame stands for a file by date: prices, forecasts, or a dated `file`."""
+    name = re.sub(r"\[\d+\]$", "", key.rpartition(".")[2])
+    is_dated = frame.index.inferred_type in ("datetime64", "date", "period")
+    return name in ("prices", "forecasts") or (name == "file" and is_dated)
 
 
 def setting(text: str) -> tuple[str, Node]:

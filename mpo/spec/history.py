@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar
 
@@ -12,9 +12,10 @@ from annotated_types import Ge
 
 from mpo.data.estimation.estimate import Estimation, fit, sample, select
 from mpo.data.prices.calendar import Calendar, align
-from mpo.data.prices.forecasts import read_forecasts
+from mpo.data.prices.forecasts import Forecasts, read_forecasts
+from mpo.data.prices.layouts import NoSuchFieldError
 from mpo.data.prices.options import ReadOptions
-from mpo.data.prices.periods import Frequency
+from mpo.data.prices.periods import Frequency, known_until
 from mpo.data.prices.table import PriceTable, read_prices
 from mpo.errors import InputError, suggest
 from mpo.model.matrix import Array
@@ -105,21 +106,32 @@ class FitAutoregressive(Fitter):
 
 @dataclass(frozen=True, eq=False)
 class History:
+    """A config's price files and forecasts, and the return model that is fitted to them.
+
+    Attributes:
+        node: The `returns` section.
+        table: Every column of the price files.
+        calendar: The assets' returns. Other columns have no part in it.
+        today: The last date whose forecasts are known, outside a back-test.
+        forecasts: The user's expected returns, with a column for each asset, if there are any.
+    """
+
     node: Node
     table: PriceTable
     calendar: Calendar
     assets: tuple[str, ...]
     estimation: Estimation
     fitter: Fitter
-    forecasts: pd.DataFrame | None
+    today: pd.Timestamp
+    forecasts: Forecasts | None
 
     @staticmethod
     def read(node: Node, reader: Reader) -> History:
+        """Read the `returns` section, and the files that it names."""
         kind, rest = reader.choose(node, "history", Fitter.registry, "model for prices", by="model")
         groups = ReadOptions, Estimation, kind
-        fields = rest.fields(
-            ["prices", "forecasts", *(name for each in groups for name in keys(each))]
-        )
+        own_keys = ["prices", "forecasts", "forecast_options"]
+        fields = rest.fields([*own_keys, *(name for each in groups for name in keys(each))])
         if "prices" not in fields:
             raise node.error(
                 "the key 'prices' is missing", "Name a price file, a list of them, or a glob."
@@ -131,32 +143,23 @@ class History:
             for each in groups
         ]
         options, estimation, fitter = parts
-        table = read_prices(reader.sources.paths(fields["prices"]), options)
-        axis, columns = reader.axes["asset"], list(map(str, table.frame.columns))
+        table, forecast_options = _read_table(fields, options, reader)
+        axis = reader.axes["asset"]
+        columns = list(map(str, table.frame.columns))
         axis.align(fields["prices"], columns, "the price data", partial=False, extra=True)
-        forecasts = None
-        if "forecasts" in fields:
-            path = reader.sources.paths(fields["forecasts"])[0]
-            forecasts = read_forecasts(path, ReadOptions(date_order=options.date_order))
-            spelt = {name.casefold(): name for name in columns}
-            known = {
-                k: k if k in columns else spelt.get(k.casefold(), k) for k in forecasts.columns
-            }
-            if strangers := [name for name in known.values() if name not in columns]:
-                cause = f"{path.name} has {', '.join(strangers[:6])}, which the price data lack"
-                raise fields["forecasts"].error(cause, suggest(strangers[0], columns))
-            forecasts = forecasts.rename(columns=known)
-            if forecasts.columns.has_duplicates:
-                raise fields["forecasts"].error(f"{path.name} names an asset twice", "Keep one.")
-            axis.align(
-                fields["forecasts"], list(forecasts.columns), path.name, partial=True, extra=True
-            )
-            forecasts = forecasts.reindex(columns=list(axis.settle())).ffill()
+        assets = axis.settle()
+        frame = table.frame[list(assets)].dropna(how="all")
         try:
-            calendar = align(table.frame[list(axis.settle())], table.kind, estimation.frequency)
+            calendar = align(frame, table.kind, estimation.frequency)
         except InputError as error:
             raise fields.get("frequency", node).error(error.cause, error.remedy) from None
-        return History(node, table, calendar, axis.settle(), estimation, fitter, forecasts)
+        today = pd.Timestamp(estimation.end) if estimation.end else known_until(frame)
+        forecasts = None
+        if "forecasts" in fields:
+            paths = reader.sources.paths(fields["forecasts"])
+            read = read_forecasts(paths, forecast_options, per_year=calendar.per_year, today=today)
+            forecasts = _for_assets(read, assets, columns, fields["forecasts"])
+        return History(node, table, calendar, assets, estimation, fitter, today, forecasts)
 
     @property
     def returns(self) -> pd.DataFrame:
@@ -170,47 +173,125 @@ class History:
 
     @property
     def per_year(self) -> float:
+        """How many periods a year has."""
         return self.calendar.per_year
 
-    def forecast(self, date: Any = None) -> Array:
-        """The latest forecasts made on or before a date, with NaN where there is none."""
-        known = None if self.forecasts is None else self.forecasts.loc[:date]
-        if known is None or known.empty:
+    def forecast(self, date: pd.Timestamp | None = None) -> Array:
+        """The latest forecasts made by a date, by default today, with NaN where there is none."""
+        if self.forecasts is None:
             return np.full(len(self.assets), np.nan)
-        return np.asarray(known.iloc[-1], dtype=float)
+        if date is not None and self.forecasts.undated:
+            raise self.node.error(
+                "a back-test cannot use forecasts that have no date",
+                "Add a `date` column with the day on which each was made.",
+            )
+        return self.forecasts.known_on(self.today if date is None else date)
 
     def fit(self, net: Array, forecast: Array) -> ReturnModel:
+        """The model of these net returns, a row a date, with `forecast` for the means it gives."""
         try:
             return self.fitter.fit(net, self.estimation, forecast)
         except (InputError, ParameterError) as error:
             raise self.node.error(error.cause, error.remedy) from None
 
-    @cached_property
-    def _sample(self) -> tuple[pd.DataFrame, list[str]]:
-        """The returns to estimate from. If the dates hold none, `select` says which would."""
-        chosen = self.calendar.between(self.estimation.start, self.estimation.end)
-        return sample(chosen if len(chosen.dates) > 1 else self.calendar, self.estimation.window)
-
-    def backtest_warnings(self, past: Calendar, dates: pd.DatetimeIndex) -> list[str]:
-        """Warnings for a back-test that reads the periods of `past`, and trades on `dates`."""
-        return self.warnings()
-
     def model(self) -> tuple[ReturnModel, list[str]]:
         """The model of all the chosen history, and notes on the dates that it used."""
-        try:
-            chosen, notes = select(self._sample[0], self.estimation)
-        except InputError as error:
-            raise self.node.error(error.cause, error.remedy) from None
-        end = self.estimation.end and pd.Timestamp(self.estimation.end)
-        return self.fit(chosen.to_numpy(), self.forecast(end)), notes
+        chosen, notes = self._selected
+        if self.forecasts is not None:
+            notes = notes + self.forecasts.note(self.today)
+        return self.fit(chosen.to_numpy(), self.forecast()), notes
 
     def warnings(self) -> list[str]:
-        """The files' warnings, without those that concern only unused columns."""
-        rows = min(int(self.returns.count().min()), self.estimation.window or 10**9)
-        few = f"With {rows} returns for {len(self.assets)} assets, the model is mostly noise."
-        unused = [str(name) for name in self.table.frame.columns if name not in self.assets]
-        return [few] * (rows < min(max(len(self.assets), 12), 36)) + [
-            text
-            for text in self.table.warnings
-            if not text.startswith(tuple(f"{name}{end}" for name in unused for end in ": "))
-        ]
+        """Doubts about the assets and dates that `model` uses, the most important first."""
+        chosen, _ = self._selected
+        found = []
+        if self.forecasts is not None:
+            if self.estimation.end is None:
+                found += self.forecasts.unused(self.today)
+            elif np.isnan(self.forecast()).all():
+                found.append("No forecast is used, as all are dated after `returns.end`.")
+            today = pd.DatetimeIndex([self.today])
+            found += self.forecasts.incredible(today, chosen)
+            found += self.forecasts.stale(today, self.frequency)
+        return found + self._sample[1] + self._data_warnings(chosen)
+
+    def backtest_warnings(self, past: Calendar, dates: pd.DatetimeIndex) -> list[str]:
+        """Doubts for a back-test that reads the periods of `past`, and trades on `dates`."""
+        returns, found = sample(past, None)
+        if self.forecasts is not None:
+            if np.isnan(self.forecast(dates[-1])).all():
+                found.append(f"No forecast is used, as all are dated after {dates[-1]:%Y-%m-%d}.")
+            found += self.forecasts.incredible(dates, returns)
+            found += self.forecasts.stale(dates, self.frequency)
+        return found + self._data_warnings(returns)
+
+    @cached_property
+    def _sample(self) -> tuple[pd.DataFrame, list[str]]:
+        """The returns within the chosen dates. If those hold none, `select` says which would."""
+        chosen = self.calendar.between(self.estimation.start, self.estimation.end)
+        if len(chosen.dates) < 2:
+            return sample(self.calendar, None)
+        return sample(chosen, self.estimation.window)
+
+    @cached_property
+    def _selected(self) -> tuple[pd.DataFrame, list[str]]:
+        try:
+            return select(self._sample[0], self.estimation)
+        except InputError as error:
+            raise self.node.error(error.cause, error.remedy) from None
+
+    def _data_warnings(self, returns: pd.DataFrame) -> list[str]:
+        """Doubts about the prices behind these returns."""
+        count = int(returns.count().min())
+        size = len(self.assets)
+        found = []
+        if count < min(max(size, 12), 36):
+            found.append(f"With {count} returns for {size} assets, the model is mostly noise.")
+        found += self.calendar.warnings
+        first_row = self.calendar.dates.get_loc(returns.index[0])
+        start_row = first_row - max(self.calendar.spans[first_row].max(), 1)
+        after = self.calendar.dates[start_row] if start_row >= 0 else None
+        found += self.table.warnings_about(self.assets, after, returns.index[-1])
+        return found + (self.forecasts.warnings if self.forecasts else [])
+
+
+def _read_table(
+    fields: dict[str, Node], options: ReadOptions, reader: Reader
+) -> tuple[PriceTable, ReadOptions]:
+    """The price files, and the options for reading the forecasts.
+
+    Those share the prices' order of dates, and take a `field` that the prices do not have.
+    """
+    own = ReadOptions()
+    if "forecast_options" in fields:
+        own = reader.build(ReadOptions, fields["forecast_options"])
+    own = replace(own, date_order=own.date_order or options.date_order)
+    paths = reader.sources.paths(fields["prices"])
+    try:
+        return read_prices(paths, options), own
+    except NoSuchFieldError as missing:
+        if "forecasts" not in fields or own.field:
+            raise
+        own = replace(own, field=options.field)
+        try:
+            read_forecasts(reader.sources.paths(fields["forecasts"]), own)
+        except InputError:
+            raise missing from None
+    return read_prices(paths, replace(options, field=None)), own
+
+
+def _for_assets(
+    forecasts: Forecasts, assets: tuple[str, ...], columns: list[str], node: Node
+) -> Forecasts:
+    """The forecasts with a column for each asset. Each must name a column of the price data."""
+    spellings = {name.casefold(): name for name in columns} | {name: name for name in columns}
+    frame = forecasts.frame.rename(
+        columns=lambda name: spellings.get(name) or spellings.get(name.casefold(), name)
+    )
+    if strangers := [name for name in frame.columns if name not in columns]:
+        cause = f"the forecasts have {', '.join(strangers[:6])}, which the price data lack"
+        raise node.error(cause, suggest(strangers[0], columns))
+    if frame.columns.has_duplicates:
+        name = frame.columns[frame.columns.duplicated()][0]
+        raise node.error(f"the forecasts spell {name} in two ways", "Keep to one.")
+    return replace(forecasts, frame=frame.reindex(columns=list(assets)).dropna(how="all"))

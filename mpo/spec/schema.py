@@ -68,6 +68,7 @@ def json_schema() -> Schema:
         model={"enum": list(models)},
         prices=_FILES,
         forecasts=_FILES,
+        forecast_options=_mapping(ReadOptions),
         riskless={"type": "object", "properties": {"name": {"type": "string"}, "rate": _ARRAY}},
     )
     policies = [_entry(kind, name={"type": "string"}) for kind in Policy.registry.values()]

@@ -6,6 +6,7 @@ import glob
 from pathlib import Path
 from typing import Any
 
+from mpo.data.tables.archives import COMPRESSED_SUFFIXES, TABLE_SUFFIXES
 from mpo.data.tables.labelled import Labelled, read_labelled
 from mpo.data.tables.text import read_bytes
 from mpo.spec.node import Node
@@ -26,7 +27,7 @@ def expand(pattern: str, folder: Path) -> list[Path]:
         return [sample_prices()]
     path = folder / Path(pattern).expanduser()
     if path.is_dir():
-        kinds = {".csv", ".tsv", ".txt", ".xlsx", ".parquet"}
+        kinds = {*TABLE_SUFFIXES, *COMPRESSED_SUFFIXES, ".zip"}
         found = (each for each in path.iterdir() if each.suffix.lower() in kinds)
         return sorted(each for each in found if not each.name.startswith((".", "~$")))
     if path.exists() or not glob.has_magic(pattern):

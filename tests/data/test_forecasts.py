@@ -15,10 +15,10 @@ from mpo.errors import InputError
     ],
 )
 def test_wide_and_long(write, text, kind):
-    frame = read_forecasts(write(text), ReadOptions(kind=kind))
+    frame = read_forecasts([write(text)], ReadOptions(kind=kind)).frame
     assert frame.loc["2020-01-31"].to_dict() == {"MU": 0.01, "BB": 0.002}
 
 
 def test_bare_percentages_are_refused(write):
     with pytest.raises(InputError, match="AA on 2020-01-31 is 250%"):
-        read_forecasts(write("date,AA\n2020-01-31,2.5\n"))
+        read_forecasts([write("date,AA\n2020-01-31,2.5\n")])

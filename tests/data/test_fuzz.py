@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -23,6 +24,7 @@ seeded = settings(
     suppress_health_check=list(HealthCheck),
 )
 
+TODAY = pd.Timestamp("2020-01-31")
 TABLES = [
     "date,A,B\n2020-01-13,1.5,2\n2020-01-14,1.6,2.1\n2020-01-15,1.7,2\n2020-01-16,1.6,2",
     "symbol,date,close\nA,13/01/2020,1.5\nB,13/01/2020,2\nA,14/01/2020,1.6\nB,14/01/2020,2",
@@ -42,7 +44,7 @@ edits = st.tuples(
 
 
 def read_all(path):
-    for read in (read_labelled, read_holdings, read_forecasts):
+    for read in (read_labelled, read_holdings, lambda path: read_forecasts([path], today=TODAY)):
         with suppress(InputError):
             read(path)
     with suppress(InputError):

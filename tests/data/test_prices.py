@@ -1,3 +1,8 @@
+import bz2
+import gzip
+import lzma
+import zipfile
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,6 +41,9 @@ TWO_ASSETS = {
     "2020-01-13,1200.5,,1,20\n2020-01-14,1210.25,,1,21\n",
     "joined headings": "Index,AA.Close,AA.Adjusted,BB.Close,BB.Adjusted\n"
     "2020-01-13,1,1200.5,1,20\n2020-01-14,1,1210.25,1,21\n",
+    "date in parts": "Year,Month,Day,AA,BB\n2020,1,13,1200.5,20\n2020,1,14,1210.25,21\n",
+    "pence": "date,AA (GBp),BB\n2020-01-13,120050,20\n2020-01-14,121025,21\n",
+    "row of units": "date,AA,BB\nUnit,$000,$\n2020-01-13,1.2005,20\n2020-01-14,1.21025,21\n",
     "intraday": "time,AA,BB\n2020-01-13 16:00,1200.5,20\n2020-01-13 10:00,7,7\n"
     "2020-01-14 16:00,1210.25,21\n",
 }
@@ -158,7 +166,10 @@ def test_returns_are_told_from_their_size(write, frequency, deviation, scale, su
 
 @pytest.mark.parametrize(
     "names",
-    ["LOW,OPEN", "DIA,NA", "SON,MAX", "Value,Growth", "Alpha,Beta", "Low,High", "Fund,0700"],
+    [
+        *("LOW,OPEN", "DIA,NA", "SON,MAX", "Value,Growth", "Alpha,Beta", "Low,High", "Fund,0700"),
+        *("BP,PCT", "Macy's (M),Kellogg (K)", "Top 10 Percent,Gilt 4%", "MO,YR"),
+    ],
 )
 def test_asset_names_that_are_also_words(write, names):
     path = write(f"Date,{names}\n2020-01-13,1,2\n2020-01-14,1,2\n")
@@ -229,8 +240,8 @@ def test_warnings():
     prices[3, 2] = 0
     table = from_frame(pd.DataFrame(prices, pd.bdate_range("2020-01-01", periods=30), list("ABC")))
     assert [warning[:25] for warning in table.warnings] == [
-        "C has 1 non-positive pric",
         "A jumps -50% on 2020-01-1",
+        "C has 1 non-positive pric",
         "B is stale: unchanged for",
     ]
     assert np.isnan(table.frame["C"].iloc[3])
@@ -269,3 +280,95 @@ def test_only_text_is_guarded_and_a_failed_write_leaves_nothing(tmp_path):
     with pytest.raises(InputError, match="cannot be written"):
         write_csv(frame, tmp_path / "folder", index=False)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["folder", "out.csv"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,A (%),B [bp]\n2020-01-31,0.5,20\n2020-02-29,0.25,10\n",
+        "date,A,B\n,%,bp\n2020-01-31,0.5,20\n2020-02-29,0.25,10\n",
+        "date,A,B\nunit,percent,bps\n2020-01-31,0.5,20\n2020-02-29,0.25%,10\n",
+        "date,asset,return_bps\n2020-01-31,A,50\n2020-01-31,B,20\n"
+        "2020-02-29,A,25\n2020-02-29,B,10\n",
+    ],
+)
+@pytest.mark.parametrize("kind", [None, "returns", "percent"])
+def test_a_unit_in_the_header_is_applied_once(write, text, kind):
+    table = read_prices([write(text)], ReadOptions(kind=kind))
+    assert table.kind == "returns" and list(table.frame) == ["A", "B"] and not table.warnings
+    np.testing.assert_allclose(table.frame, [[0.005, 0.002], [0.0025, 0.001]])
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "dates"),
+    [
+        ("Year,Month", ["2023,1", "2023,2"], ["2023-01-01", "2023-02-01"]),
+        ("month,year", ["Dec,2022", "Jan,2023"], ["2022-12-01", "2023-01-01"]),
+        ("Year,Quarter", ["2023,Q1", "2023,2"], ["2023-01-01", "2023-04-01"]),
+        ("Year,Week", ["2022,52", "2023,1"], ["2022-12-30", "2023-01-06"]),
+        ("week", ["2023-01-02/2023-01-08", "2023-01-09/2023-01-15"], ["2023-01-08", "2023-01-15"]),
+    ],
+)
+def test_dates_of_periods(write, header, rows, dates):
+    frame = read_prices([write(f"{header},AA\n{rows[0]},10\n{rows[1]},11\n")]).frame
+    assert frame.to_dict() == {"AA": dict(zip(pd.to_datetime(dates), [10, 11], strict=True))}
+
+
+@pytest.mark.parametrize(
+    ("frequency", "last_day"),
+    [("D", "2020-01-15"), ("W-FRI", "2020-01-17"), ("M", "2020-01-31"), ("Y", "2020-12-31")],
+)
+def test_a_period_in_parquet_is_dated_by_its_last_day(tmp_path, frequency, last_day):
+    periods = pd.period_range("2020-01-15", periods=2, freq=frequency)
+    CLEAN.set_axis(periods).to_parquet(tmp_path / "a.parquet")
+    frame = read_prices([tmp_path / "a.parquet"]).frame
+    assert frame.index[0] == pd.Timestamp(last_day)
+    np.testing.assert_array_equal(frame, CLEAN)
+
+
+@pytest.mark.parametrize(("suffix", "module"), [("gz", gzip), ("bz2", bz2), ("xz", lzma)])
+def test_compressed_files(write, suffix, module):
+    content = module.compress(b"Date,Close\n2020-01-13,1200.5\n2020-01-14,1210.25\n")
+    frame = read_prices([write(content, f"AA.csv.{suffix}")]).frame
+    pd.testing.assert_frame_equal(frame, CLEAN[["AA"]])
+    with pytest.raises(InputError, match="damaged"):
+        read_prices([write(content[:-12], f"AA.csv.{suffix}")])
+
+
+def test_every_table_in_a_zip_archive_is_read(tmp_path):
+    with zipfile.ZipFile(tmp_path / "all.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        for name in CLEAN:
+            archive.writestr(f"prices/{name}.csv", CLEAN[name].rename("Close").to_csv())
+        archive.writestr("README.txt", "Two funds")
+        archive.writestr("__MACOSX/prices/._AA.csv", b"\x00\x05")
+    table = read_prices([tmp_path / "all.zip"])
+    pd.testing.assert_frame_equal(table.frame, CLEAN)
+    assert table.readings[0].source == tmp_path / "all.zip"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,Open,Close,Volume\n2020-01-13,1,1200.5,1500\n2020-01-14,1,1210.25\n",
+        "Date,Price,Vol.\n2020-01-13,1200.5,1.5K\n2020-01-14,1210.25,-\n",
+        "date,ticker,close,volume ('000)\n2020-01-13,AA,1200.5,1.5\n2020-01-14,AA,1210.25,\n",
+        "date,AA.Close,AA.Volume\n2020-01-13,1200.5,1500\n2020-01-14,1210.25,\n",
+        "time,Close,Volume\n2020-01-13 10:00,7,500\n2020-01-13 16:00,1200.5,1000\n"
+        "2020-01-14 16:00,1210.25,\n",
+    ],
+)
+def test_volumes(write, text):
+    other = write("date,BB\n2020-01-13,20\n2020-01-14,21\n", "other.csv")
+    table = read_prices([write(text, "AA.csv"), other])
+    pd.testing.assert_frame_equal(table.frame, CLEAN)
+    expected = pd.DataFrame({"AA": [1500, np.nan], "BB": np.nan}, DATES)
+    pd.testing.assert_frame_equal(table.volumes, expected)
+    assert read_prices([other]).volumes is None
+
+
+@pytest.mark.parametrize(("shares", "warned"), [(5 / 4, True), (6 / 5, True), (1.05, False)])
+def test_a_small_split_is_a_jump(shares, warned):
+    prices = 100 * np.exp(np.random.default_rng(0).normal(0, 0.008, 120).cumsum())
+    prices[60:] /= shares
+    table = from_frame(pd.DataFrame({"A": prices}, pd.bdate_range("2020-01-01", periods=120)))
+    assert any("A jumps" in warning for warning in table.warnings) == warned

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 from mpo.data.tables.grid import Grid, extent, option
-from mpo.data.tables.headings import role
+from mpo.data.tables.headings import fold, role
 from mpo.data.tables.numbers import is_number
 from mpo.data.tables.stamps import Stamp, any_stamp, numeric_stamp, written_stamp
 from mpo.errors import InputError
@@ -15,6 +15,13 @@ from mpo.errors import InputError
 _SAMPLED_ROWS = 40
 _SAMPLED_COLUMNS = 30
 _EVENT = re.compile(r"[\d.,:/ ]+(dividend|stock splits?|capital gains?)", re.I)
+_DATE_PARTS = {
+    "year": ("year", "yr", "yyyy", "jahr", "ano", "annee", "anno", "jaar", "rok", "年"),
+    "month": ("month", "mon", "mo", "mm", "monat", "mes", "mois", "mese", "maand", "月"),
+    "day": ("day", "dd", "tag", "dia", "jour", "giorno", "dag", "日"),
+    "quarter": ("quarter", "qtr", "quartal", "trimestre"),
+    "week": ("week", "woche", "kw", "semana", "semaine"),
+}
 _SHAPE = "A table needs a header, a column of dates such as 2020-01-31, and numbers beside them."
 
 
@@ -39,11 +46,23 @@ def has_dates(grid: Grid) -> bool:
     return sum(bool(any_stamp(_cell(row, column))) for row in _sample(grid.rows)) > 1
 
 
+def dated_today(grid: Grid, today: str) -> Grid | None:
+    """A table with no dates, given a first column that says today. None if it has dates."""
+    cells = (cell for row in grid.rows for cell in row)
+    if any(written_stamp(cell) or role(cell) == "date" for cell in cells):
+        return None
+    if _date_column(grid.rows) is not None:
+        return None
+    rows = [[today if any(map(is_number, row)) else "", *row] for row in grid.rows]
+    return replace(grid, rows=rows)
+
+
 def find_block(grid: Grid, table: int | None) -> Block:
     """The chosen table of a file, by default its first."""
     how = {}
     if turned := _transposed(grid):
         grid, how = turned, {"orientation": "dates across the top"}
+    grid = _with_whole_dates(grid)
     column = _date_column(grid.rows)
     blocks = [] if column is None else _blocks(grid, column)
     if not blocks:
@@ -117,6 +136,48 @@ def _transposed(grid: Grid) -> Grid | None:
             turned = [[_cell(row, column) for row in rows] for column in range(width)]
             return replace(grid, rows=turned, lines=[grid.lines[top]] * width)
     return None
+
+
+def _with_whole_dates(grid: Grid) -> Grid:
+    """The grid with one column of dates, if it has them only in parts, such as Year and Month."""
+    for top, header in enumerate(grid.rows[:_SAMPLED_ROWS]):
+        if any(map(written_stamp, header[:_SAMPLED_COLUMNS])) and any(map(is_number, header)):
+            break
+        places = {
+            part: place
+            for place, cell in enumerate(header[:_SAMPLED_COLUMNS])
+            for part, words in _DATE_PARTS.items()
+            if fold(cell) in words
+        }
+        if "year" not in places or len(places) == 1:
+            continue
+        body = grid.rows[top + 1 :]
+        if any(written_stamp(cell) for row in body[:1] for cell in row):
+            break
+        dates = [_whole_date({part: _cell(row, at) for part, at in places.items()}) for row in body]
+        if not any(map(written_stamp, dates)):
+            break
+        rows = [
+            [date, *(cell for place, cell in enumerate(row) if place not in places.values())]
+            for date, row in zip(["date", *dates], [header, *body], strict=True)
+        ]
+        return replace(grid, rows=grid.rows[:top] + rows)
+    return grid
+
+
+def _whole_date(cells: dict[str, str]) -> str:
+    """The date that one row's parts make. A row with no year, such as a footer, keeps its text."""
+    parts = {part: cell.removesuffix(".0") for part, cell in cells.items()}
+    year = parts["year"]
+    if not year.isdigit():
+        return year
+    if "month" in parts and "day" in parts:
+        return f"{year}-{parts['month']}-{parts['day']}"
+    if "week" in parts:
+        return f"{year}-W{parts['week'].lstrip('Ww').zfill(2)}"
+    if "month" in parts:
+        return f"{year}-{parts['month'].zfill(2)}"
+    return f"{year}-Q{parts.get('quarter', '').lstrip('Qq')}"
 
 
 def _blocks(grid: Grid, column: int) -> list[Block]:

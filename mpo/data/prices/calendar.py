@@ -169,7 +169,7 @@ def align(
         as_dates(last_days), tuple(names), frequency, returns, spans, earned, priced, warnings
     )
     has_return = spans[:, [name not in followers for name in names]].any(axis=1)
-    first = int(has_return.argmax()) if has_return.any() else len(has_return)
+    first = int(has_return.argmax()) if has_return.any() else len(last_days)
     return calendar.part(slice(first, None))
 
 

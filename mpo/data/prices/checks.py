@@ -2,78 +2,100 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from mpo.data.prices.periods import periods_per_year
 
 _STALE_VALUES = 5
-# A jump is a move by this factor, or a move of at least a quarter that is many typical ones.
+# A jump is a move by the first factor, or by at least the second if that is many typical moves.
+# The second is just under a split of six for five.
 _JUMP_FACTOR = 1.9
+_LEAST_JUMP_FACTOR = 1.17
 _JUMP_TYPICAL_MOVES = 15
 _SHOWN = 20
 
 
-def positive_prices(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Prices with a gap in place of each one that is zero or less, and a warning for each asset."""
-    bad = frame <= 0
+def non_positive_warnings(dates: Mapping[str, pd.DatetimeIndex]) -> list[str]:
+    """A warning for each asset that has dates with a price of zero or less."""
     warnings = [
-        f"{name} has {bad[name].sum()} non-positive price(s), the first on "
-        f"{bad[name].idxmax():%Y-%m-%d}; they are read as gaps."
-        for name in frame.columns[bad.any()]
+        f"{name} has {len(days)} non-positive price(s), the first on {days[0]:%Y-%m-%d}; "
+        "they are read as gaps."
+        for name, days in dates.items()
+        if len(days)
     ]
-    return frame.mask(bad).dropna(how="all"), _shortened(warnings, "non-positive prices")
+    return _shortened(warnings, "non-positive prices")
 
 
-def suspicions(frame: pd.DataFrame, kind: str) -> list[str]:
-    """Jumps that may be unadjusted splits, values that stand still, and gross returns."""
-    jumps, stale, gross = [], [], []
-    days = frame.index.to_numpy().astype("datetime64[D]")
-    factor = _JUMP_FACTOR if periods_per_year(frame.index) > 4 else _JUMP_FACTOR**2
+def suspicions(
+    frame: pd.DataFrame, kind: str, after: pd.Timestamp | None = None
+) -> tuple[list[str], list[str]]:
+    """Serious warnings and lesser ones, about the moves that end after a date.
+
+    The serious ones are of gross returns, and of jumps that may be unadjusted splits, the largest
+    first. The lesser ones are of values that stand still.
+    """
+    jumps: list[tuple[float, str]] = []
+    stale: list[str] = []
+    gross: list[str] = []
     for name, column in zip(frame.columns, frame.to_numpy().T, strict=True):
         known = ~np.isnan(column)
-        values, dates = column[known], days[known]
+        values = column[known]
+        dates = frame.index[known]
         if kind == "prices":
-            moves, dates = np.diff(np.log(values)), dates[1:]
+            moves = np.diff(np.log(values))
+            dates = dates[1:]
         else:
             moves = np.log(np.maximum(1 + values, 1e-12))
-        if not len(moves):
+        first = 0 if after is None else dates.searchsorted(after, side="right")
+        if first == len(moves):
             continue
-        jumps += _jumps(name, moves, dates, factor)
-        stale += _stale(name, moves, dates)
+        jumps += _jumps(name, moves[first:], dates[first:], _jump_size(moves, dates))
+        stale += _stale(name, moves[first:], dates[first:])
         if kind == "prices" and _like_gross_returns(values):
             gross.append(
                 f"{name} looks like gross returns, and is read as prices. Subtract 1 if so."
             )
-    return [
-        *_shortened(jumps, "jumps"),
-        *_shortened(stale, "stale prices"),
-        *_shortened(gross, "what may be gross returns"),
-    ]
+    largest_first = [warning for _, warning in sorted(jumps, reverse=True)]
+    serious = _shortened(gross, "what may be gross returns") + _shortened(largest_first, "jumps")
+    return serious, _shortened(stale, "stale prices")
 
 
-def _jumps(name: str, moves: np.ndarray, dates: np.ndarray, factor: float) -> list[str]:
+def _jump_size(moves: np.ndarray, dates: pd.DatetimeIndex) -> float:
+    """The size of log return beyond which an asset's move is a jump."""
+    factor = _JUMP_FACTOR if periods_per_year(dates) > 4 else _JUMP_FACTOR**2
+    many_typical = _JUMP_TYPICAL_MOVES * np.median(np.abs(moves))
+    return float(np.clip(many_typical, np.log(_LEAST_JUMP_FACTOR), np.log(factor)))
+
+
+def _jumps(
+    name: str, moves: np.ndarray, dates: pd.DatetimeIndex, limit: float
+) -> list[tuple[float, str]]:
+    """The size of an asset's largest jump, with its warning, if it has one."""
     size = np.abs(moves)
-    limit = np.clip(_JUMP_TYPICAL_MOVES * np.median(size), np.log(4 / 3), np.log(factor))
     if not (count := np.count_nonzero(size > limit)):
         return []
     worst = size.argmax()
     others = f", the largest of {count} such moves" if count > 1 else ""
-    return [
-        f"{name} jumps {np.expm1(min(moves[worst], 50)):+.0%} on {dates[worst]}{others}. "
+    warning = (
+        f"{name} jumps {np.expm1(min(moves[worst], 50)):+.0%} on {dates[worst]:%Y-%m-%d}{others}. "
         "Check for a split or a wrong value."
-    ]
+    )
+    return [(size[worst], warning)]
 
 
-def _stale(name: str, moves: np.ndarray, dates: np.ndarray) -> list[str]:
+def _stale(name: str, moves: np.ndarray, dates: pd.DatetimeIndex) -> list[str]:
     edges = np.flatnonzero(np.diff(np.concatenate([[False], moves == 0, [False]])))
     lengths = edges[1::2] - edges[::2]
     if not len(lengths) or lengths.max() < _STALE_VALUES:
         return []
-    start, length = edges[2 * lengths.argmax()], lengths.max()
+    start = edges[2 * lengths.argmax()]
+    length = lengths.max()
     return [
-        f"{name} is stale: unchanged for {length} rows, from {dates[start]} to "
-        f"{dates[start + length - 1]}."
+        f"{name} is stale: unchanged for {length} rows, from {dates[start]:%Y-%m-%d} to "
+        f"{dates[start + length - 1]:%Y-%m-%d}."
     ]
 
 

@@ -1,59 +1,141 @@
-"""One file as numbers by date and asset, before it is known what the numbers measure."""
+"""Any table of numbers by date and asset, with no guess about what the numbers measure."""
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from mpo.ceilings import ASSETS, require_memory
-from mpo.data.prices.blocks import find_block, has_dates
-from mpo.data.prices.header import Column, read_columns
-from mpo.data.prices.layouts import Layout, find_layout
-from mpo.data.prices.options import ReadOptions
+from mpo.data.prices.blocks import dated_today, find_block, has_dates
+from mpo.data.prices.columns import Column, read_columns
+from mpo.data.prices.layouts import Layout, NoSuchFieldError, find_layout
+from mpo.data.prices.options import DETECT, ReadOptions
+from mpo.data.prices.volumes import read_volumes
+from mpo.data.tables.archives import Member, read_members
 from mpo.data.tables.dates import read_dates
 from mpo.data.tables.grid import option, read_grid
-from mpo.data.tables.headings import clean_name
 from mpo.data.tables.numbers import Mark, decimal_mark, has_unit, is_missing, is_number, to_numbers
 from mpo.errors import InputError
+
+UNDATED = "none, and taken for today"
 
 _MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
 
 
 @dataclass(frozen=True)
 class Reading:
-    """How a file was read, and what was left out of it."""
+    """How a file was read, what was left out of it, and what had to be guessed."""
 
     file: Path
     how: dict[str, str]
-    dropped: list[str]
+    dropped: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    assets: list[str] = field(default_factory=list)
+
+    @property
+    def source(self) -> Path:
+        """The file on disk, which is the archive if the table came from one."""
+        return next((path for path in self.file.parents if path.is_file()), self.file)
 
 
 @dataclass(frozen=True)
-class Dated:
-    """`typed` means that the cells carry % or bp, so that `frame` is known to hold fractions."""
+class DatedFile:
+    """One file's values. `typed` means that they were in % or bp, and so are now fractions."""
 
     frame: pd.DataFrame
     typed: bool
     reading: Reading
-    warnings: list[str]
+    volumes: pd.DataFrame | None = None
 
 
-def read_dated(path: str | Path, options: ReadOptions, roles: Sequence[str]) -> Dated:
-    """Read a file, taking its values from the first field whose meaning is among `roles`."""
+def read_dated(
+    paths: Sequence[str | Path], options: ReadOptions = DETECT, roles: Sequence[str] = ("value",)
+) -> pd.DataFrame:
+    """Read wide or long files as one table, with units applied and NaN for gaps.
+
+    Call it inside `options_under`, if the config has these files' options outside `returns`.
+    For the warnings too, call `read_files` and then `joined`.
+
+    Args:
+        paths: The files. An asset may go on from one to another, if they agree where they meet.
+        options: How to read them. Of `kind`, only "percent" changes a value.
+        roles: The meanings of the headings to take the values from, the best first, where a
+            file has several fields. Examples are "value", "weight", "volume" and "forecast".
+
+    Returns:
+        A frame with a sorted index named "date", and a column for each asset.
+    """
+    return joined(read_files(paths, options, roles))
+
+
+def read_files(
+    paths: Sequence[str | Path],
+    options: ReadOptions,
+    roles: Sequence[str],
+    *,
+    today: pd.Timestamp | None = None,
+) -> list[DatedFile]:
+    """Each of the files, and each table file in those that are archives.
+
+    `options.field` must be in one of them, and in every one that is not wide. A table with no
+    dates is dated `today`, or refused if that is None.
+    """
+    files = []
+    lacking = []
+    for path in paths:
+        for member in read_members(path):
+            try:
+                files.append(_read(member, options, roles, today))
+            except NoSuchFieldError as error:
+                files.append(_read_wide(member, options, roles, today, otherwise=error))
+                lacking.append(error)
+    if lacking and len(lacking) == len(files):
+        raise lacking[0]
+    return files
+
+
+def joined(files: Sequence[DatedFile]) -> pd.DataFrame:
+    """All files side by side. An asset may go on in a second file, if the two agree."""
+    if len(files) == 1:
+        return files[0].frame
+    series: dict[str, pd.Series] = {}
+    sources: dict[str, Path] = {}
+    for file in files:
+        for name, column in file.frame.items():
+            if name in series:
+                both = pd.concat([series[name], column], axis=1, sort=True).dropna()
+                differs = ~np.isclose(both.iloc[:, 0], both.iloc[:, 1], rtol=1e-6, atol=0)
+                if differs.any():
+                    raise InputError(
+                        f"{name} is also in {sources[name]}, with another value on "
+                        f"{both.index[differs][0]:%Y-%m-%d}",
+                        file=file.reading.file,
+                        remedy="Leave out one of the files, or rename the asset in one.",
+                    )
+                column = series[name].combine_first(column)
+            series[name] = column
+            sources[name] = file.reading.file
+    require_asset_count(len(series), None)
+    return pd.concat(series, axis=1, sort=True).rename_axis("date").copy()
+
+
+def _read(
+    member: Member, options: ReadOptions, roles: Sequence[str], today: pd.Timestamp | None
+) -> DatedFile:
     grid = read_grid(
-        path,
+        member,
         encoding=options.encoding,
         separator=options.separator,
         sheet=options.sheet,
         wanted=has_dates,
     )
     file = grid.file
-    block = find_block(grid, options.table)
+    undated = None if today is None else dated_today(grid, f"{today:%Y-%m-%d}")
+    block = find_block(undated or grid, options.table)
     columns = read_columns(block, file)
     cells = [row[block.date_column] for row in block.rows]
     dates = read_dates(cells, block.stamps, block.lines, options.date_order, file)
@@ -69,12 +151,37 @@ def read_dated(path: str | Path, options: ReadOptions, roles: Sequence[str]) -> 
     )
     layout = find_layout(columns, cells, field=options.field, roles=roles, mark=mark, file=file)
     how = grid.how | block.how | {"layout": layout.name, "dates": dates.form, "decimal": mark}
-    how |= {"field": layout.field} if layout.field else {}
-    reading = Reading(file, how, block.dropped + _unused(columns, layout))
+    if undated:
+        how["dates"] = UNDATED
+    if layout.field:
+        how["field"] = layout.field
+    if multipliers := {column.multiplier for column in layout.columns} - {1}:
+        how["units"] = "multiplied by " + " or ".join(f"{each:g}" for each in sorted(multipliers))
+    dropped = block.dropped + _unused(columns, layout)
+    reading = Reading(file, how, dropped, grid.warnings + dates.warnings)
     values = np.column_stack([_values(c, mark, block.lines, reading) for c in layout.columns])
-    typed = _is_typed(layout, values, options, block.lines, file)
+    values, typed = _with_units(layout, values, options, block.lines, file)
     frame = _by_day(layout, values, dates.moments, np.array(block.lines), reading)
-    return Dated(frame, typed, reading, grid.warnings + dates.warnings)
+    reading.assets.extend(frame.columns)
+    return DatedFile(frame, typed, reading, read_volumes(columns, layout, dates.moments, mark))
+
+
+def _read_wide(
+    member: Member,
+    options: ReadOptions,
+    roles: Sequence[str],
+    today: pd.Timestamp | None,
+    *,
+    otherwise: InputError,
+) -> DatedFile:
+    """A file with a column for each asset, to which the `field` option cannot apply."""
+    try:
+        file = _read(member, replace(options, field=None), roles, today)
+    except InputError:
+        raise otherwise from None
+    if file.reading.how["layout"] != "wide":
+        raise otherwise
+    return file
 
 
 def require_asset_count(count: int, file: Path | None) -> None:
@@ -120,34 +227,35 @@ def _values(column: Column, mark: Mark, lines: list[int], reading: Reading) -> n
     return values
 
 
-def _is_typed(
+def _with_units(
     layout: Layout, values: np.ndarray, options: ReadOptions, lines: list[int], file: Path
-) -> bool:
-    """Whether the cells carry their unit. Under `kind: percent`, bare ones are converted here."""
+) -> tuple[np.ndarray, bool]:
+    """The values with their units applied, and whether any unit was % or bp.
+
+    A cell's own unit comes first, then its column's, and then `kind: percent`.
+    """
     typed = np.zeros(values.shape, dtype=bool)
+    divisors = np.ones(values.shape)
     for place, column in enumerate(layout.columns):
         if has_unit("".join(column.cells)):
             typed[:, place] = [has_unit(cell) for cell in column.cells]
+        divisors[~typed[:, place], place] = 1 / column.multiplier
+        typed[:, place] |= column.is_rate
     bare = ~typed & (np.nan_to_num(values) != 0)
     if options.kind == "percent":
-        values[bare] /= 100
+        divisors[bare] *= 100
     elif options.kind is None and typed.any() and bare.any():
-        row, place = np.argwhere(bare if bare.sum() < typed.sum() else typed)[0]
+        row, place = np.argwhere(bare if bare.sum() <= typed.sum() else typed)[0]
+        column = layout.columns[place]
         raise InputError(
-            f"only some numbers carry % or bp: see '{layout.columns[place].cells[row]}'",
+            f"only some numbers carry % or bp: see '{column.cells[row]}' under "
+            f"'{column.unit or column.heading}'",
             file=file,
             line=lines[row],
             remedy=f"Write them alike, or say what the bare ones are with "
             f"{option('kind', 'returns')} or {option('kind', 'percent')}.",
         )
-    return bool(typed.any())
-
-
-def _usual_spellings(cells: Sequence[str]) -> dict[str, str]:
-    """The asset of each cell. Names that differ only in case are one, spelt as it most often is."""
-    usual: dict[str, str] = {}
-    names = {cell: clean_name(cell) for cell, _ in Counter(cells).most_common()}
-    return {cell: usual.setdefault(name.casefold(), name) for cell, name in names.items()}
+    return values / divisors, bool(typed.any())
 
 
 def _by_day(
@@ -165,8 +273,7 @@ def _by_day(
     if empty := len(values) - len(np.unique(rows)):
         reading.dropped.append(f"{empty:,} row{'s' * (empty > 1)} with a date but no value")
     if layout.owner is not None:
-        names = _usual_spellings(layout.owner.cells)
-        owners = [names[layout.owner.cells[row]] for row in rows.tolist()]
+        owners = [layout.row_assets[row] for row in rows.tolist()]
         if "" in owners:
             line = int(lines[rows[owners.index("")]])
             raise InputError(

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from mpo.data.prices.dated import Dated
+from mpo.data.prices.dated import DatedFile
 from mpo.data.prices.periods import periods_per_year
 from mpo.data.tables.grid import option
 from mpo.data.tables.headings import role
@@ -22,7 +22,7 @@ _LEAST_AS_PERCENT = 2.5
 _CHOPPY = 0.15
 
 
-def detect_kind(dated: Dated) -> Kind:
+def detect_kind(dated: DatedFile) -> Kind:
     """Tell the kind by units, signs, persistence and size, or refuse if they do not settle it."""
     if dated.typed:
         return "returns"
@@ -50,7 +50,7 @@ def detect_kind(dated: Dated) -> Kind:
     return "returns"
 
 
-def _ambiguous(dated: Dated, choices: str, first: Kind, second: Kind) -> InputError:
+def _ambiguous(dated: DatedFile, choices: str, first: Kind, second: Kind) -> InputError:
     typical = np.nanmedian(np.abs(dated.frame.to_numpy()))
     return InputError(
         f"the numbers are ambiguous: at a typical size of {typical:.2g} they may be {choices}",

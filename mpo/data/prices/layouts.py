@@ -6,16 +6,19 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice, permutations
 from pathlib import Path
 
 import numpy as np
 
-from mpo.data.prices.header import Column, are_fields
+from mpo.data.prices.columns import Column, are_fields
+from mpo.data.tables.archives import COMPRESSED_SUFFIXES
 from mpo.data.tables.grid import option
-from mpo.data.tables.headings import clean_name, fold, role
+from mpo.data.tables.headings import clean_name, fold, has_role, role
 from mpo.data.tables.numbers import Mark, is_missing, is_number, to_numbers
 from mpo.data.tables.stamps import written_stamp
+from mpo.data.tables.units import unit_of
 from mpo.errors import InputError, suggest
 
 _VENDOR_WORDS = re.compile(
@@ -28,6 +31,10 @@ _VENDOR_WORDS = re.compile(
 )
 
 
+class NoSuchFieldError(InputError):
+    """The `field` option names no column of a file."""
+
+
 @dataclass(frozen=True)
 class Layout:
     """The columns of values. `owner` names each row's asset, or else `assets` each column's."""
@@ -37,6 +44,17 @@ class Layout:
     assets: list[str]
     owner: Column | None = None
     field: str | None = None
+
+    @cached_property
+    def row_assets(self) -> list[str]:
+        """Each row's asset, if the table is long. Names that differ only in case are one."""
+        cells = self.owner.cells if self.owner else []
+        usual: dict[str, str] = {}
+        spellings = {}
+        for cell, _ in Counter(cells).most_common():
+            name = clean_name(cell)
+            spellings[cell] = usual.setdefault(name.casefold(), name)
+        return [spellings[cell] for cell in cells]
 
 
 def find_layout(
@@ -56,7 +74,7 @@ def find_layout(
         return Layout("fields by asset", kept, assets, field=chosen.heading)
     owner = _owner_column(columns, dates)
     numeric = [column for column in columns if column is not owner and holds_numbers(column)]
-    numeric = [c for c in numeric if not _is_count(c)] or numeric
+    numeric = [c for c in numeric if not _is_count(c) or _is_wanted(c, field, roles)] or numeric
     if not numeric:
         raise InputError(
             "no column beside the dates holds numbers",
@@ -67,7 +85,8 @@ def find_layout(
         chosen = _choose_field(numeric, field, roles, file)
         return Layout("long", [chosen], [], owner, chosen.heading)
     headings = [column.heading for column in numeric]
-    if are_fields(headings) or headings == [""] or (field and len(numeric) > 1):
+    one_field = len(numeric) == 1 and (headings == [""] or _is_only_a_field(numeric[0], roles))
+    if are_fields(headings) or one_field or (field and len(numeric) > 1):
         chosen = _choose_field(numeric, field, roles, file)
         return Layout("one asset", [chosen], [name_from_file(file)], field=chosen.heading)
     _require_wide(columns, numeric, dates, mark, file)
@@ -82,10 +101,29 @@ def holds_numbers(column: Column) -> bool:
 
 def name_from_file(file: Path) -> str:
     """The asset that a file is named after, without the words that vendors add."""
+    if file.suffix.lower() in COMPRESSED_SUFFIXES:
+        file = file.with_suffix("")
     stem = clean_name(file.stem)
     if stooq := re.fullmatch(r"([\^a-z0-9_-]+?)(?:(?:_us)?_[dwmqy]|\.us)", stem):
         return stooq[1].upper()
     return _VENDOR_WORDS.sub("", stem).strip(" _-") or stem
+
+
+def _is_wanted(column: Column, field: str | None, roles: Sequence[str]) -> bool:
+    if field is not None:
+        return _is_called(column, field)
+    return any(has_role(column.heading, meaning) for meaning in roles)
+
+
+def _is_called(column: Column, name: str) -> bool:
+    """Whether this is a column's heading, with its unit or without."""
+    return fold(column.heading) in (fold(name), fold(unit_of(name)[0]))
+
+
+def _is_only_a_field(column: Column, roles: Sequence[str]) -> bool:
+    """Whether a heading says what its values are, and is unlikely to be an asset's name."""
+    may_be_name = column.heading.isupper() or column.heading in ("Alpha", "Mu")
+    return _is_wanted(column, None, roles) and not may_be_name
 
 
 def _is_count(column: Column) -> bool:
@@ -117,21 +155,26 @@ def _choose_field(
     headings = list(dict.fromkeys(column.heading for column in columns))
     if field is not None:
         for column in columns:
-            if fold(column.heading) == fold(field):
+            if _is_called(column, field):
                 return column
-        raise InputError(
+        raise NoSuchFieldError(
             f"there is no column of numbers called '{field}'",
             file=file,
             remedy=f"{suggest(field, headings)} It is set by {option('field', 'NAME')}.",
         )
     for meaning in roles:
-        if matches := [column for column in columns if role(column.heading) == meaning]:
-            if len({(c.heading, c.asset) for c in matches}) < len(matches):
+        if matches := [column for column in columns if has_role(column.heading, meaning)]:
+            repeated = len({(c.heading, c.asset) for c in matches}) < len(matches)
+            rivals = meaning == "forecast" and len({c.heading for c in matches}) > 1
+            if repeated or rivals:
                 break
             return max(matches, key=lambda column: "clos" in fold(column.heading))
     unknown = [column for column in columns if role(column.heading) != "trading"]
-    if len(unknown) == 1:
-        return unknown[0]
+    not_prices = [c for c in unknown if role(c.heading) not in ("adjusted", "close", "price")]
+    for candidates in (unknown, not_prices):
+        one_for_each_asset = len({column.asset for column in candidates}) == len(candidates)
+        if one_for_each_asset and len({column.heading for column in candidates}) == 1:
+            return candidates[0]
     raise InputError(
         f"it is not clear which column holds the values: {', '.join(headings[:12])}",
         file=file,
@@ -150,7 +193,7 @@ def _each_assets_field(
             column
             for column in columns
             if column.asset not in found
-            and role(column.heading) == meaning
+            and has_role(column.heading, meaning)
             and holds_numbers(column)
         ]
     return kept
@@ -179,9 +222,8 @@ def _require_wide(
             f"the column '{repeated[0]}' appears twice", file=file, remedy="Rename or remove one."
         )
     trading = [name for name in counts if role(name) == "trading" and not name.isupper()]
-    ends_in_change = 5 <= len(numeric) <= 6 and [name for name in counts if "%" in name] == [
-        numeric[-1].heading
-    ]
+    in_percent = [column for column in numeric if "%" in column.heading + column.unit]
+    ends_in_change = 5 <= len(numeric) <= 6 and in_percent == numeric[-1:]
     if (
         len(trading) > 2
         or ends_in_change

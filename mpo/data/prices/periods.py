@@ -69,6 +69,22 @@ def periods_per_year(index: pd.Index) -> float:
     return float(PER_YEAR[frequency])
 
 
+def known_until(frame: pd.DataFrame) -> pd.Timestamp:
+    """The last day that a table's last row stands for.
+
+    That is the end of its period if the row is dated by the period's start, and the Sunday if it
+    is dated on the Friday before.
+    """
+    day = day_numbers(frame.index[-1:])
+    frequency = min(asset_frequencies(frame), key=FREQUENCIES.index)
+    period = period_numbers(day, frequency)
+    if day[0] == first_days(period, frequency)[0]:
+        day = first_days(period + 1, frequency) - 1
+    if weekday(day)[0] == FRIDAY and not has_weekends(day_numbers(frame.index)):
+        day = day + 2
+    return as_dates(day)[0]
+
+
 def period_numbers(days: np.ndarray, frequency: Frequency) -> np.ndarray:
     """The number of each day's period. Weeks start on Monday."""
     if frequency == "daily":

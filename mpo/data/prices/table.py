@@ -4,22 +4,23 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from mpo.data.prices.checks import positive_prices, suspicions
-from mpo.data.prices.dated import Dated, Reading, read_dated, require_asset_count
+from mpo.data.prices.checks import non_positive_warnings, suspicions
+from mpo.data.prices.dated import DatedFile, Reading, joined, read_files, require_asset_count
 from mpo.data.prices.kinds import Kind, detect_kind
 from mpo.data.prices.options import DETECT, ReadOptions
 from mpo.data.prices.periods import own_frequency
 from mpo.data.tables.grid import option
 from mpo.errors import InputError
 
-__all__ = ["PriceTable", "ReadOptions", "Reading", "from_frame", "read_prices"]
+__all__ = ["PriceTable", "ReadOptions", "Reading", "dated_frame", "from_frame", "read_prices"]
 
 _PRICE_ROLES = ("adjusted", "close", "price", "return", "value")
 _RETURN_ROLES = ("return", "value")
@@ -28,45 +29,90 @@ _KINDS = {"prices": "prices", "returns": "returns as fractions", "percent": "ret
 
 @dataclass(frozen=True)
 class PriceTable:
-    """`frame` has a sorted index named "date", a column for each asset, and NaN for gaps.
+    """Prices or returns, by date and asset.
 
-    Returns are net fractions, so 0.01 is 1%.
+    Attributes:
+        frame: A sorted index named "date", a column for each asset, and NaN for gaps.
+        kind: What the values are. Returns are net fractions, so 0.01 is 1%.
+        readings: How each file was read.
+        volumes: Shares traded, shaped like `frame`, or None if no file gives any.
+        non_positive: For each asset, the dates whose prices were zero or less, and are now gaps.
+        empty: The assets that were left out for having no values.
     """
 
     frame: pd.DataFrame
     kind: Literal["prices", "returns"]
     readings: list[Reading]
-    warnings: list[str]
+    volumes: pd.DataFrame | None = None
+    non_positive: dict[str, pd.DatetimeIndex] = field(default_factory=dict)
+    empty: tuple[str, ...] = ()
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Everything that looks wrong, the most important first."""
+        found = self.warnings_about([*self.frame.columns, *self.empty])
+        found += [f"{name} has no values, and is left out." for name in self.empty]
+        by_frequency = {each.how["frequency"]: each.file.name for each in self.readings}
+        if len(by_frequency) > 1:
+            listed = ", ".join(f"{name} is {frequency}" for frequency, name in by_frequency.items())
+            found.append(f"The files differ in frequency: {listed}.")
+        return found
+
+    def warnings_about(
+        self,
+        assets: Sequence[str],
+        after: pd.Timestamp | None = None,
+        until: pd.Timestamp | None = None,
+    ) -> list[str]:
+        """What looks wrong in some assets' files, and in their moves between two dates."""
+        wanted = set(assets)
+        readings = [each for each in self.readings if wanted.intersection(each.assets)]
+        guesses = [warning for each in readings for warning in each.warnings]
+        non_positive = {
+            name: dates[dates.slice_indexer(after, until)]
+            for name, dates in self.non_positive.items()
+            if name in wanted
+        }
+        frame = self.frame.loc[:until, self.frame.columns.isin(wanted)]
+        serious, lesser = suspicions(frame, self.kind, after)
+        return serious + guesses + non_positive_warnings(non_positive) + lesser
 
 
 def read_prices(paths: Sequence[str | Path], options: ReadOptions = DETECT) -> PriceTable:
     """Read files of prices or of returns, and join them by date."""
     if not paths:
         raise InputError("no price file is named", remedy="Name one or more.")
-    files = [_read_file(path, options) for path in paths]
-    kind, first = files[0]
-    for other_kind, other in files:
-        if other_kind != kind:
+    roles = _PRICE_ROLES if options.kind in (None, "prices") else _RETURN_ROLES
+    files = read_files(paths, options, roles)
+    tables = [_file_table(file, options.kind) for file in files]
+    kind = tables[0].kind
+    for file, table in zip(files, tables, strict=True):
+        if table.kind != kind:
             raise InputError(
-                f"this holds {other_kind}, and {first.reading.file.name} holds {kind}",
-                file=other.reading.file,
+                f"this holds {table.kind}, and {files[0].reading.file.name} holds {kind}",
+                file=file.reading.file,
                 remedy=f"Use files of one kind, or set {option('kind', 'KIND')} if one is misread.",
             )
-    tables = [dated for _, dated in files]
-    warnings = [warning for dated in tables for warning in dated.warnings]
-    by_frequency = {dated.reading.how["frequency"]: dated.reading.file.name for dated in tables}
-    if len(by_frequency) > 1:
-        listed = ", ".join(f"{name} is {frequency}" for frequency, name in by_frequency.items())
-        warnings.append(f"The files differ in frequency: {listed}.")
-    frame = _joined(tables)
-    readings = [dated.reading for dated in tables]
-    return PriceTable(frame, kind, readings, warnings + suspicions(frame, kind))
+    frame = joined([replace(f, frame=table.frame) for f, table in zip(files, tables, strict=True)])
+    non_positive: dict[str, pd.DatetimeIndex] = {}
+    for table in tables:
+        for name, dates in table.non_positive.items():
+            non_positive[name] = dates.union(non_positive.get(name, dates))
+    empty = dict.fromkeys(name for table in tables for name in table.empty if name not in frame)
+    readings = [file.reading for file in files]
+    return PriceTable(frame, kind, readings, _volumes(files, frame), non_positive, tuple(empty))
 
 
 def from_frame(frame: pd.DataFrame, kind: Kind = "prices") -> PriceTable:
     """Check a frame with dates as its index, or in a `date` column, and a column for each asset."""
     if kind not in _KINDS:
         raise InputError(f"'{kind}' is not a kind", remedy=f"Choose from: {', '.join(_KINDS)}.")
+    frame = dated_frame(frame)
+    return _valid(frame / 100 if kind == "percent" else frame, kind, None)
+
+
+def dated_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    """A user's frame as floats under named columns, with a sorted index of days named "date"."""
     if not isinstance(frame, pd.DataFrame) or frame.empty or frame.columns.nlevels > 1:
         raise InputError(
             "the data are not a filled DataFrame with one level of columns",
@@ -82,41 +128,40 @@ def from_frame(frame: pd.DataFrame, kind: Kind = "prices") -> PriceTable:
         frame = frame.set_index(dates[0])
     require_asset_count(frame.shape[1], None)
     numbers = {name: _frame_numbers(name, column) for name, column in frame.items()}
-    frame = pd.DataFrame(numbers, index=_frame_dates(frame.index)).sort_index()
-    frame, warnings = _valid(frame / 100 if kind == "percent" else frame, kind, None)
-    held: Literal["prices", "returns"] = "prices" if kind == "prices" else "returns"
-    return PriceTable(frame, held, [], warnings + suspicions(frame, held))
+    return pd.DataFrame(numbers, index=_frame_dates(frame.index)).sort_index()
 
 
-def _read_file(
-    path: str | Path, options: ReadOptions
-) -> tuple[Literal["prices", "returns"], Dated]:
-    roles = _PRICE_ROLES if options.kind in (None, "prices") else _RETURN_ROLES
-    dated = read_dated(path, options, roles)
-    file, frame, warnings = dated.reading.file, dated.frame, dated.warnings
-    kind = options.kind or detect_kind(dated)
-    if options.kind is None and kind != "prices" and not dated.typed:
+def _file_table(file: DatedFile, stated: Kind | None) -> PriceTable:
+    """One file as prices or returns. Its reading gains the kind and the frequency."""
+    reading = file.reading
+    frame = file.frame
+    kind = stated or detect_kind(file)
+    if stated is None and kind != "prices" and not file.typed:
         frame = frame / 100 if kind == "percent" else frame
         other = "returns" if kind == "percent" else "percent"
-        warnings.append(
-            f"{file.name}: by their signs and size, the numbers are {_KINDS[kind]}. "
-            f"If they are {_KINDS[other]}, set {option('kind', other)}."
+        reading.warnings.insert(
+            0,
+            f"{reading.file.name}: by their signs and size, the numbers are {_KINDS[kind]}. "
+            f"If they are {_KINDS[other]}, set {option('kind', other)}.",
         )
-    if kind != "prices" and "intraday" in dated.reading.how:
+    if kind != "prices" and "intraday" in reading.how:
         raise InputError(
-            "there are several returns for one day", file=file, remedy="Give one for each day."
+            "there are several returns for one day",
+            file=reading.file,
+            remedy="Give one for each day.",
         )
-    frame, more = _valid(frame, kind, file)
-    dated.reading.how.update(kind=_KINDS[kind], frequency=own_frequency(frame))
-    dated = replace(dated, frame=frame, warnings=warnings + more)
-    return "prices" if kind == "prices" else "returns", dated
+    table = _valid(frame, kind, reading.file)
+    reading.how.update(kind=_KINDS[kind], frequency=own_frequency(table.frame))
+    return table
 
 
-def _valid(frame: pd.DataFrame, kind: Kind, file: Path | None) -> tuple[pd.DataFrame, list[str]]:
+def _valid(frame: pd.DataFrame, kind: Kind, file: Path | None) -> PriceTable:
     """The frame without impossible prices, and without rows or assets that have no values."""
-    warnings: list[str] = []
+    non_positive = {}
     if kind == "prices":
-        frame, warnings = positive_prices(frame)
+        bad = frame <= 0
+        non_positive = {name: frame.index[bad[name]] for name in frame.columns[bad.any()]}
+        frame = frame.mask(bad)
     elif len(losses := np.argwhere(frame.to_numpy() < -1)):
         row, column = losses[0]
         raise InputError(
@@ -132,32 +177,25 @@ def _valid(frame: pd.DataFrame, kind: Kind, file: Path | None) -> tuple[pd.DataF
             file=file,
             remedy=f"Check the values, and {option('kind', 'KIND')}.",
         )
-    warnings += [f"{name} has no values, and is left out." for name in frame.columns[~filled]]
-    return frame.loc[:, filled].dropna(how="all"), warnings
+    return PriceTable(
+        frame.loc[:, filled].dropna(how="all"),
+        "prices" if kind == "prices" else "returns",
+        readings=[],
+        non_positive=non_positive,
+        empty=tuple(frame.columns[~filled]),
+    )
 
 
-def _joined(tables: list[Dated]) -> pd.DataFrame:
-    """All files side by side. An asset may go on in a second file, if the two agree."""
-    if len(tables) == 1:
-        return tables[0].frame
-    series: dict[str, pd.Series] = {}
-    sources: dict[str, Path] = {}
-    for dated in tables:
-        for name, column in dated.frame.items():
-            if name in series:
-                both = pd.concat([series[name], column], axis=1, sort=True).dropna()
-                differs = ~np.isclose(both.iloc[:, 0], both.iloc[:, 1], rtol=1e-6, atol=0)
-                if differs.any():
-                    raise InputError(
-                        f"{name} is also in {sources[name]}, with another value on "
-                        f"{both.index[differs][0]:%Y-%m-%d}",
-                        file=dated.reading.file,
-                        remedy="Leave out one of the files, or rename the asset in one.",
-                    )
-                column = series[name].combine_first(column)
-            series[name], sources[name] = column, dated.reading.file
-    require_asset_count(len(series), None)
-    return pd.concat(series, axis=1, sort=True).rename_axis("date").copy()
+def _volumes(files: list[DatedFile], prices: pd.DataFrame) -> pd.DataFrame | None:
+    """The files' volumes, on the dates and assets of the prices."""
+    parts: dict[str, list[pd.Series]] = {}
+    for file in files:
+        for name, column in file.volumes.items() if file.volumes is not None else ():
+            parts.setdefault(name, []).append(column)
+    if not parts:
+        return None
+    columns = {name: reduce(pd.Series.combine_first, each) for name, each in parts.items()}
+    return pd.DataFrame(columns).reindex_like(prices)
 
 
 def _frame_numbers(name: str, column: pd.Series) -> np.ndarray:

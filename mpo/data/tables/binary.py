@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import io
+import json
 import math
 import warnings
 import zipfile
@@ -53,14 +54,36 @@ def parquet_rows(content: bytes, path: Path) -> list[list[str]]:
         index = (table.schema.pandas_metadata or {}).get("index_columns", [])
         order = sorted(range(len(names)), key=lambda place: names[place] not in index)
         header = ["" if names[at].startswith("__index_level_") else names[at] for at in order]
-        columns = [_column_text(table.column(at)) for at in order]
+        columns = [_column_text(table.column(at), table.field(at)) for at in order]
         return [header, *map(list, zip(*columns, strict=True))]
 
 
-def _column_text(column: Any) -> list[str]:
+def _column_text(column: Any, field: Any) -> list[str]:
+    if frequency := _period_frequency(field):
+        return _period_ends(column, frequency)
     if column.type == "double":
         return column.cast("string").fill_null("").to_pylist()
     return [_text(value) for value in column.to_pylist()]
+
+
+def _period_frequency(field: Any) -> str | None:
+    """The frequency of a column of pandas periods, which parquet stores as bare counts."""
+    if getattr(field.type, "extension_name", None) == "pandas.period":
+        return str(field.type.freq)
+    metadata = field.metadata or {}
+    if metadata.get(b"ARROW:extension:name") == b"pandas.period":
+        return str(json.loads(metadata[b"ARROW:extension:metadata"])["freq"])
+    return None
+
+
+def _period_ends(column: Any, frequency: str) -> list[str]:
+    import pandas as pd
+
+    counts = column.combine_chunks()
+    counts = getattr(counts, "storage", counts).to_pylist()
+    periods = [pd.NaT if n is None else pd.Period(ordinal=n, freq=frequency) for n in counts]
+    ends = pd.PeriodIndex(periods).to_timestamp(how="end").strftime("%Y-%m-%d %H:%M:%S")
+    return [end.removesuffix(" 23:59:59") for end in ends.fillna("")]
 
 
 @contextmanager

@@ -10,8 +10,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from mpo.ceilings import require_memory
+from mpo.data.tables.archives import Member, read_members
 from mpo.data.tables.binary import parquet_rows, workbook_sheets
-from mpo.data.tables.text import decode, read_bytes
+from mpo.data.tables.text import decode
 from mpo.errors import InputError, suggest
 
 # In order of preference: a file that has semicolons throughout may have decimal commas too.
@@ -49,16 +50,20 @@ def _is_table(grid: Grid) -> bool:
 
 
 def read_grid(
-    path: str | Path,
+    source: str | Path | Member,
     *,
     encoding: str | None = None,
     separator: str | None = None,
     sheet: str | int | None = None,
     wanted: Callable[[Grid], bool] = _is_table,
 ) -> Grid:
-    """Read text, xlsx or parquet, known by content. The default sheet is the first `wanted`."""
-    path = Path(path)
-    content = read_bytes(path)
+    """Read text, xlsx or parquet, known by content. The default sheet is the first `wanted`.
+
+    The file may be compressed, or be a zip archive of one table.
+    """
+    member = source if isinstance(source, Member) else _only_member(source)
+    path = member.path
+    content = member.content
     if content.startswith(b"PK\x03\x04"):
         grid = _sheet_grid(content, path, sheet, wanted)
     elif content.startswith(b"PAR1") and b"\x00" in content:
@@ -66,9 +71,9 @@ def read_grid(
         grid = replace(
             _grid(path, parquet_rows(content, path), {"format": "parquet"}), separator=","
         )
-    elif content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+    elif content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(
-            "this is an old .xls workbook, or an encrypted or compressed file",
+            "this is an old .xls workbook, or an encrypted one",
             file=path,
             remedy="Save it as plain xlsx or CSV.",
         )
@@ -77,6 +82,17 @@ def read_grid(
     if not grid.rows:
         raise InputError("the file is empty", file=path, remedy="Export or download it again.")
     return grid
+
+
+def _only_member(path: str | Path) -> Member:
+    members = read_members(path)
+    if len(members) > 1:
+        raise InputError(
+            f"this archive holds {len(members)} tables, and one is needed",
+            file=path,
+            remedy="Unpack it, and name one of them.",
+        )
+    return members[0]
 
 
 def _grid(path: Path, rows: list[list[str]], how: dict[str, str]) -> Grid:

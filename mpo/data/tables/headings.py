@@ -18,7 +18,7 @@ _WORDS = {
         ts code, stock code, ric, instrument, financial instrument, simbolo, symbole, ativo,
         activo, actif, papel, codigo, kürzel, тикер, 代码, 股票代码, 证券代码, コード,
         銘柄コード, 종목코드""",
-    "identifier": "isin, cusip, sedol, wkn, permno, gvkey, id, security id, asset id",
+    "identifier": "isin, cusip, sedol, wkn, permno, gvkey, id, security id, asset id, unique id",
     "name": """name, names, stock, security, security name, company, fund, variable,
         description, security description, investment name, nombre, nome, nom, naam, nazwa,
         titre, titolo, aktie, wertpapier, bezeichnung, produkt, product, 名称, 銘柄, 종목명""",
@@ -88,10 +88,31 @@ _UNIT = re.compile(
 )
 
 
+_VOLUME_WORDS = """volume, vol, px volume, shares traded, total volume, dlyvol, cshtrd, volumen,
+    wolumen, volym, hacim, kl, объём, 成交量, 交易量, 出来高, 거래량"""
+_VOLUMES = {fold(word) for word in _VOLUME_WORDS.split(",")}
+_FORECAST = re.compile(r"\b(forecast\w*|fcst|pred|predict\w*|expected|exp|y ?hat|views?|alpha)\b")
+_ABOUT_A_FORECAST = re.compile(
+    r"\b(lo|low|lower|hi|high|upper|min|max|std|stdev|sd|se|var|variance|vol|volatility|risk|err|"
+    r"error|confidence|rank|date|horizon|price|close|volume|shortfall|cost|ratio)\b"
+)
+
+
 @lru_cache(maxsize=4096)
 def role(heading: str) -> str | None:
     """The meaning of a heading, such as "date" or "adjusted". Units in brackets are ignored."""
     return _ROLES.get(fold(heading)) or _ROLES.get(fold(_ASIDE.sub("", heading)))
+
+
+def has_role(heading: str, meaning: str) -> bool:
+    """Whether a heading has a meaning. This also knows "volume", and forecasts by any one word."""
+    if meaning == "volume":
+        return fold(_ASIDE.sub("", heading)) in _VOLUMES
+    if meaning == "forecast":
+        words = " ".join(re.findall(r"[A-Z]?[a-z]+|[A-Z]+", heading)).lower()
+        if _FORECAST.search(words) and not _ABOUT_A_FORECAST.search(words):
+            return True
+    return role(heading) == meaning
 
 
 def is_units(row: Sequence[str]) -> bool:

@@ -41,6 +41,8 @@ _CLOCK = re.compile(
     r" ?(?:[A-Z]{1,5})? ?(?:[-+]\d\d?(?::?\d\d)?)? ?(?:\[?[A-Za-z]+/[A-Za-z_/]+\]?)?(?= \d{4}$|$)"
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
+_SPAN = re.compile(r"\d{4}-\d\d-\d\d/(\d{4}-\d\d-\d\d)")
+_ISO_WEEK = re.compile(r"(\d{4})-?W(\d\d)")
 _BARE = re.compile(r"(\d{4,19})([.,]\d{1,15})?")
 _QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])|Q([1-4])[- /]?(\d{4})", re.I)
 _DAY = 86_400
@@ -61,6 +63,10 @@ def written_stamp(cell: str) -> Stamp | None:
         return None
     if _ISO.fullmatch(cell):
         return Stamp("YYYY-MM-DD", (int(cell[:4]), int(cell[5:7]), int(cell[8:])))
+    if span := _SPAN.fullmatch(cell):
+        return written_stamp(span[1])
+    if week := _ISO_WEEK.fullmatch(cell):
+        return _week_stamp(int(week[1]), int(week[2]))
     cell = unicodedata.normalize("NFKC", cell).lstrip("'")
     if not (clock := _CLOCK.search(cell)):
         return _calendar_stamp(cell)
@@ -106,6 +112,14 @@ def full_year(year: int) -> int:
 def _elapsed(form: str, seconds: int) -> Stamp:
     day = datetime.date(1970, 1, 1) + datetime.timedelta(days=seconds // _DAY)
     return Stamp(form, (day.year, day.month, day.day), seconds=seconds % _DAY)
+
+
+def _week_stamp(year: int, week: int) -> Stamp | None:
+    try:
+        friday = datetime.date.fromisocalendar(year, week, 5)
+    except ValueError:
+        return None
+    return Stamp("year and week", (friday.year, friday.month, friday.day))
 
 
 def _calendar_stamp(cell: str) -> Stamp | None:

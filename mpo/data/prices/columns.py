@@ -1,45 +1,70 @@
-"""The heading of each column of a dated table, from one header row or several."""
+"""The columns of a dated table, each with its heading and unit, from one header row or several."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mpo.data.prices.blocks import Block
 from mpo.data.tables.grid import extent
-from mpo.data.tables.headings import clean_name, is_units, role
+from mpo.data.tables.headings import clean_name, has_role, is_units, role
+from mpo.data.tables.units import unit_of
 from mpo.errors import InputError
 
 _VALUE_ROLES = ("adjusted", "close", "price", "return", "value")
 _FIELD_ROLES = (*_VALUE_ROLES, "trading")
 _HEADER_ROWS = 8
+_SMALL_MONEY = re.compile(r"pence|gb[px]|cents|zac|¢|(?<![a-z])p(?![a-z.])", re.I)
+# Endings of names that look like units: a ticker, as in Macy's (M), or Top 10 Percent.
+_PART_OF_A_NAME = re.compile(r"\((?!GBX|BPS|PCT)[A-Z]{1,3}\)$|[ _]BP$|\d[ _]?(%|[Pp]\w+)$")
 
 
 @dataclass(frozen=True)
 class Column:
-    """`asset` is set where the header names both an asset and, as `heading`, one of its fields."""
+    """One column of cells.
+
+    Attributes:
+        heading: Its heading, without any unit.
+        asset: Set where the header names both an asset and, as `heading`, one of its fields.
+        cells: Its text in each row.
+        unit: The heading, or the cell of a row of units, that gives its unit. Otherwise empty.
+    """
 
     heading: str
     asset: str | None
     cells: Sequence[str]
+    unit: str = ""
+
+    @property
+    def multiplier(self) -> float:
+        """What its bare numbers are to be multiplied by."""
+        return unit_of(self.unit)[1]
+
+    @property
+    def is_rate(self) -> bool:
+        """Whether it is in percent or in basis points, and is not a price quoted so."""
+        is_price = role(self.heading) in ("adjusted", "close", "price")
+        in_small_money = "%" not in self.unit and _SMALL_MONEY.search(self.unit)
+        return self.multiplier < 1 and not is_price and not in_small_money
 
 
 def read_columns(block: Block, file: Path) -> list[Column]:
     """The columns of a block but for its dates, and but for those that are wholly blank."""
     width = Counter(map(len, block.rows)).most_common(1)[0][0]
     rows = [row for row in block.above[-_HEADER_ROWS:] if _may_be_header(row, block, width)]
-    rows = rows[:-1] if len(rows) > 1 and is_units(rows[-1]) else rows
+    units = rows.pop() if len(rows) > 1 and _gives_units(rows[-1], block.date_column) else []
     rows = [row + [""] * (block.date_column + 1 - len(row)) for row in rows]
     if rows and _omits_date_heading(rows[-1], block, width):
         rows[-1] = ["", *rows[-1]]
     headings, assets = _headings(rows, block.date_column, width) if rows else ([""] * width, None)
     named = extent(headings) if rows else width
     named = max(named, block.date_column + 1)
+    needed = _needed_cells(headings[:named], block.date_column)
     for line, row in zip(block.lines, block.rows, strict=True):
-        if extent(row) > max(named, min(len(headings), width)) or 1 < len(row) < named:
+        if extent(row) > max(named, min(len(headings), width)) or 1 < len(row) < needed:
             raise InputError(
                 f"the row has {len(row)} cells, and the header has {named}",
                 file=file,
@@ -51,12 +76,48 @@ def read_columns(block: Block, file: Path) -> list[Column]:
         *(row if len(row) == size else (row + [""] * size)[:size] for row in block.rows),
         strict=True,
     )
+    units = units + [""] * size
     columns = [
-        Column(clean_name(headings[place]), clean_name(assets[place]) if assets else None, column)
+        _column(headings[place], assets[place] if assets else None, column, units[place])
         for place, column in enumerate(cells)
         if place != block.date_column and (headings[place] or any(column))
     ]
     return columns if assets else _split_headings(columns)
+
+
+def _column(heading: str, asset: str | None, cells: Sequence[str], unit_cell: str) -> Column:
+    """A column with its unit, which a row of units gives, or else its heading."""
+    heading = clean_name(heading)
+    asset = None if asset is None else clean_name(asset)
+    bare, multiplier = unit_of(heading)
+    is_name = _PART_OF_A_NAME.search(heading) and not (role(bare) or has_role(bare, "forecast"))
+    if multiplier == 1 or not bare or is_name:
+        return Column(heading, asset, cells, unit_cell)
+    return Column(bare, asset, cells, unit_cell if unit_of(unit_cell)[1] != 1 else heading)
+
+
+def _gives_units(row: list[str], date_column: int) -> bool:
+    """Whether a row under the header gives only units, with perhaps a label over the dates."""
+    if is_units(row):
+        return True
+    if role("".join(row[date_column : date_column + 1])) in ("date", "asset", "name"):
+        return False
+    cells = [cell for place, cell in enumerate(row) if cell and place != date_column]
+    scaled = [cell for cell in cells if unit_of(cell)[1] != 1 and not unit_of(cell)[0]]
+    others = [cell for cell in cells if cell not in scaled]
+    if set(scaled) - {"BP"}:
+        return all(is_units([cell]) for cell in others)
+    return bool(cells) and is_units(cells)
+
+
+def _needed_cells(headings: list[str], date_column: int) -> int:
+    """How many cells a row must have. Bars may stop short of a volume and what follows it."""
+    fields = headings[date_column + 1 :]
+    for place, heading in enumerate(headings):
+        rest_is_unused = all(role(later) == "trading" for later in headings[place:])
+        if has_role(heading, "volume") and rest_is_unused and are_fields(fields):
+            return place
+    return max(len(headings), date_column + 1)
 
 
 def are_fields(headings: Sequence[str]) -> bool:
@@ -127,7 +188,7 @@ def _split_headings(columns: list[Column]) -> list[Column]:
     for column in columns:
         if not (parts := _field_and_asset(column.heading)):
             return columns
-        split.append(Column(*parts, column.cells))
+        split.append(replace(column, heading=parts[0], asset=parts[1]))
     return split if are_fields([column.heading for column in split]) else columns
 
 
