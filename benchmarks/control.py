@@ -9,7 +9,7 @@ import mpo
 from benchmarks.harness import Row, ratio
 from benchmarks.peers import TOLERANCES, Osqp
 from mpo.experiment.examples import example
-from mpo.experiment.reproduce.control_tables import ITERATIONS, perturbed
+from mpo.experiment.reproduce.odonoghue2012 import ITERATIONS, perturbed
 from mpo.solvers.conic import ConicPlan
 from mpo.solvers.scales import measure
 
@@ -64,4 +64,4 @@ def rows() -> Iterator[Row]:
         for size in ("medium", "large"):
             problem = mpo.load_problem(example(f"odonoghue2012/{kind}-{size}"))
             compare = _against_clarabel if kind == "estimation" else _against_osqp
-            yield compare(f"{kind} {size}", problem, perturbed(problem, 8))
+            yield compare(f"{kind} {size}", problem, perturbed(problem.initial, 8))

@@ -7,9 +7,8 @@ import numpy as np
 
 from benchmarks.harness import Row, duration, ratio
 from benchmarks.peers import TOLERANCES, Osqp
-from mpo.experiment.reproduce.study import Study
 from mpo.simulation.sampling import Sampler
-from mpo.simulation.workers import Workers
+from tests import internals
 
 PERIOD = 49
 COMPARED = 8  # paths on which errors are measured and OSQP is timed
@@ -37,8 +36,7 @@ def _ours(policy, repeats: int = 3):
 
 def measure(example: str, name: str) -> tuple[float, float, float, float]:
     """Our seconds and error, then OSQP's at its loosest tolerance within twice our error."""
-    study = Study(False, Workers(1), False)
-    policy = study.policy(*study.load(f"boyd2014/{example}"), name)
+    policy = internals.policy(*internals.load(f"boyd2014/{example}"), name)
     before, holdings, found, seconds = _ours(policy)
     earlier, peer = (Osqp(policy.stages_from(t)) for t in (PERIOD - 1, PERIOD))
     size, exact = holdings.shape[1], Osqp(policy.stages_from(PERIOD))

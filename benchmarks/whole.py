@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from benchmarks.harness import Row, best_time, duration, within
 from mpo.experiment.examples import example
-from mpo.experiment.reproduce.bellman_tables import EXAMPLES
+from mpo.experiment.reproduce.boyd2014 import EXAMPLES
 
 
 def _seconds(*commands: list[object], repeats: int = 1) -> float:

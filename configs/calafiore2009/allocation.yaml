@@ -30,7 +30,7 @@ constraints:             # these hold for the mean holdings
   long_only: true
 
 policies:
-  affine:                                      # problem (4.3), with a memory of one period
+  affine: {}                                   # problem (4.3), with a memory of one period
   lower: {type: affine, form: lower}           # problem (4.2)
   full_memory: {type: affine, memory: full}
   open_loop: {type: affine, memory: 0}

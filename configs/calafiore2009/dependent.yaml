@@ -26,7 +26,7 @@ constraints:
   long_only: true
 
 policies:
-  affine:
+  affine: {}
   open_loop: {type: affine, memory: 0}
 
 bound: {methods: [affine_upper]}

@@ -26,7 +26,7 @@ constraints:             # for the mean holdings, and so exactly for each trade 
   weight: {max: {default: 40%, cash: 100%}}
 
 policies:
-  affine:
+  affine: {}
   open_loop: {type: affine, memory: 0}
 
 bound: {methods: [feedback]}

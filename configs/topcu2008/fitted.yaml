@@ -17,7 +17,7 @@ costs:
   risk: {aversion: 5 / capital}
 
 policies:
-  affine:
+  affine: {}
   open_loop: {type: affine, memory: 0}
 
 bound: {methods: [affine_upper]}

@@ -21,7 +21,7 @@ constraints:
   position: {min: -1.0e6, max: 1.0e6}    # of the mean position
 
 policies:
-  affine:
+  affine: {}
   open_loop: {type: affine, memory: 0}
 
 bound: {methods: [affine_upper]}

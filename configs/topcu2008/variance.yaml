@@ -18,7 +18,7 @@ costs:
   risk: {aversion: 10 / capital}
 
 policies:
-  affine:                                # the SOCP, with full memory
+  affine: {}                             # the SOCP, with full memory
   lower: {type: affine, form: lower}     # the QP, whose reactions ignore trading costs
   open_loop: {type: affine, memory: 0}
 

@@ -167,17 +167,25 @@ def show_prices(table: PriceTable) -> None:
 
 
 def show_reproduction(rows: pd.DataFrame) -> None:
+    """A table for each of a paper's tables, then the count of each result."""
     for (paper, name), group in rows.groupby(["paper", "table"], sort=False):
-        shown = group[["label", "published", "value", "stderr", "tolerance"]].astype(
-            {"published": float, "stderr": float}
+        independent = group["held_to"] != "published figure"
+        shown = pd.DataFrame(
+            {
+                "label": group["label"],
+                "published": group["published"].astype(float),
+                "value": group["value"],
+                "stderr": group["stderr"].astype(float).map(lambda error: float(f"{error:.2g}")),
+                "held_to": group["held_to"],
+                "expected": group["expected"].astype(float).where(independent),
+                "tolerance": group["tolerance"],
+                "result": group["status"].replace("missed", "MISSED"),
+            }
         )
-        shown["stderr"] = shown["stderr"].map(lambda value: float(f"{value:.2g}"))
-        _print(
-            shown.assign(result=group["ok"].map({True: "ok", False: "MISSED"})).dropna(
-                axis=1, how="all"
-            ),
-            f"{paper}, {name}",
-        )
+        _print(shown.dropna(axis=1, how="all"), f"{paper}, {name}")
         for note, noted in group[group["note"] != ""].groupby("note", sort=False):
             print(f"  {note}" if len(noted) > 2 else f"  {'; '.join(noted['label'])}: {note}")
-    print(f"{rows['ok'].sum()} of {len(rows)} rows pass.")
+    compared = rows["ok"].count()
+    print(f"{rows['ok'].sum()} of {compared} rows pass.")
+    if compared < len(rows):
+        print(f"Not comparable with the paper, and not counted: {len(rows) - compared} more.")

@@ -3,14 +3,13 @@ import pytest
 
 import mpo.bounds  # noqa: F401
 from mpo.experiment.examples import example
-from mpo.experiment.reproduce.study import Study
-from mpo.simulation.workers import Workers
 from mpo.spec.config import Config
+from tests import internals
 
 
 @pytest.fixture
 def study():
-    return Study(False, Workers(1), False)
+    return internals
 
 
 @pytest.fixture

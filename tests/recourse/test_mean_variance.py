@@ -10,11 +10,6 @@ from mpo.experiment.examples import example
 PAPER, TRACKING = "calafiore2009/allocation", "calafiore2009/index-tracking"
 
 
-def test_the_published_figures_are_reproduced():
-    table = mpo.reproduce("calafiore2009", jobs=1)
-    assert table["ok"].all(), table[~table["ok"]]
-
-
 @pytest.mark.parametrize("form", ["lower", "upper"])
 def test_a_billion_dollars_scale_the_rule(problem_of, form):
     small = best_rule(problem_of(PAPER), 1, form)

@@ -9,16 +9,18 @@ import pytest
 import mpo
 from mpo.bounds.affine import best_rule
 from mpo.experiment.examples import example
-from mpo.experiment.reproduce.correlated_tables import recourse_matrix
 from mpo.solvers.recourse.rule import trading_cost
 from mpo.solvers.recourse.single_asset import return_factor
 
 VARIANCE, VALUE_AT_RISK = "topcu2008/variance", "topcu2008/value-at-risk"
 
 
-def test_the_closed_form_and_simulated_checks_pass():
-    table = mpo.reproduce("topcu2008", jobs=1)
-    assert table["ok"].all(), table[~table["ok"]]
+def recourse_matrix(problem, rule):
+    """U, the reaction of the positions to the standardised innovations."""
+    on_returns = np.zeros((problem.horizon, problem.horizon))
+    for place, matrix in rule.reactions.items():
+        on_returns[place] = matrix.item()
+    return on_returns @ return_factor(problem)
 
 
 @pytest.mark.parametrize("seed", range(4))

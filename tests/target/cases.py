@@ -4,9 +4,8 @@ import cvxpy as cp
 import numpy as np
 
 from mpo.bounds.base import Bounds
-from mpo.experiment.reproduce.study import Study
-from mpo.simulation.workers import Workers
 from mpo.spec.config import Config
+from tests import internals
 
 NAMES = ["A", "B", "C", "cash"]
 FEE = np.array([0.004, 0.002, 0.003, 0.0])
@@ -39,7 +38,7 @@ def bind(given, key):
 
 def simulate(given, key, paths):
     loaded = Config(given)
-    return Study(False, Workers(1), False).simulate(loaded, Bounds(loaded.problem), key, paths)
+    return internals.simulate(loaded, Bounds(loaded.problem), key, paths)
 
 
 def portfolios(count, low=0.6, high=1.1):

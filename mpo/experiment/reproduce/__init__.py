@@ -1,4 +1,4 @@
-"""reproduce: the papers' published figures beside ours."""
+"""reproduce: the papers' figures beside ours, each row held to something outside mpo."""
 
 from __future__ import annotations
 
@@ -10,14 +10,8 @@ from mpo.errors import InputError, suggest
 if TYPE_CHECKING:
     import pandas as pd
 
-# Each paper's module has a function `rows(study)` that yields its rows.
-PAPERS = {
-    "boyd2014": "bellman_tables",
-    "calafiore2009": "recourse_tables",
-    "skaf2009": "target_tables",
-    "topcu2008": "correlated_tables",
-    "odonoghue2012": "control_tables",
-}
+# Each paper has a module of its name, whose function `rows(study)` gives its rows.
+PAPERS = ("boyd2014", "calafiore2009", "skaf2009", "topcu2008", "odonoghue2012")
 
 
 def reproduce(
@@ -28,18 +22,23 @@ def reproduce(
     cluster: str | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """A row for each figure of a paper, or of all five. `full` uses the papers' own sizes."""
+    """A row for each figure of a paper, or of all five. `full` uses the papers' own sizes.
+
+    The column `held_to` says what a row is checked against. `ok` is true, false for a miss, or
+    missing where nothing can be compared; `status` says the same in words.
+    """
     import pandas as pd
     from threadpoolctl import threadpool_limits
 
     from mpo.experiment.reproduce.study import Study
-    from mpo.simulation.workers import Workers
 
     if paper is not None and paper not in PAPERS:
         raise InputError(f"there is no paper '{paper}'", remedy=suggest(paper, PAPERS))
-    study, rows = Study(full, Workers(jobs, cluster), progress), []
+    study = Study(full, jobs, cluster, progress)
+    records = []
     for name in [paper] if paper else PAPERS:
-        module = importlib.import_module(f"{__name__}.{PAPERS[name]}")
+        module = importlib.import_module(f"{__name__}.{name}")
         with threadpool_limits(1):
-            rows += [{"paper": name, **vars(row)} for row in module.rows(study)]
-    return pd.DataFrame(rows)
+            for row in module.rows(study):
+                records.append({"paper": name, **vars(row), "status": row.status})
+    return pd.DataFrame(records).astype({"ok": "boolean"})
