@@ -3,8 +3,10 @@
 It has 200 AAA at 200, 1,000 BBB at 30 and 250 CCC at 80, and in most files 10,000 of cash.
 """
 
+import random
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 from mpo.data.holdings import read_holdings
@@ -116,6 +118,34 @@ WITH_CASH = {
     "Bargeld;;;10.000,00 €\nSumme;;;100.000,00 €\n",
     "prices paid": "Purchase date,Symbol,Shares,Price\n2020-01-06,AAA,150,90\n"
     "2024-01-05,AAA,50,170\n2026-01-05,BBB,1000,21\n2026-01-05,CCC,250,75\n,Cash,10000,\n",
+    "accounts and their combination": f"All\n{HEADER}{ROWS}Cash,,,10000\n\nOne\n{HEADER}"
+    f"AAA,200,200,40000\nBBB,400,30,12000\n\nTwo\n{HEADER}BBB,600,30,18000\nCCC,250,80,20000\n"
+    "Cash,,,10000\n",
+    "pasted twice": (HEADER + ROWS + "Cash,,,10000\n") * 2,
+    "largest holdings first": f"Symbol,Market Value\nAAA,40000\n\n{HEADER}{ROWS}Cash,,,10000\n",
+    "closed positions": f"{HEADER}{ROWS}Cash,,,10000\n\nClosed positions\n{HEADER}AAA,5,200,1000\n",
+    "a row with no numbers": "Symbol,Description,Kind,Quantity,Value\nAAA,ALPHA,Stock,200,40000\n"
+    "OLD,ESCROW SHARES,Stock,--,--\nBBB,BETA,Stock,1000,30000\nCCC,GAMMA,Stock,250,20000\n"
+    "Cash,,,,10000\n",
+    "a name that is no side": f"Short Family Trust\n{HEADER}{ROWS}Cash,,,10000\n",
+    "pence and no value": "Symbol,Units,Price (GBX)\nAAA,200,20000\nBBB,1000,3000\nCCC,250,8000\n"
+    "Cash,10000,\n",
+    "foreign cash at its rate": HEADER + ROWS + "Cash (EUR),8000,1.25,10000\n",
+    "numbered rows": "#,Holding,Units,Price,Balance\n1,AAA,200,200,40000\n2,BBB,1000,30,30000\n"
+    "3,CCC,250,80,20000\n4,Cash,,,10000\n",
+    "value in base": "Symbol,CurrencyPrimary,FXRateToBase,Quantity,MarkPrice,PositionValue,"
+    "PositionValueInBase\nAAA,USD,1,200,200,40000,40000\nBBB,USD,1,1000,30,30000,30000\n"
+    "CCC,SEK,0.1,250,800,200000,20000\nCash,USD,1,,,10000,10000\n",
+    "cash in a table of its own": HEADER + ROWS + "\nCash\nAccount,Currency,Balance\n"
+    "One,USD,4000\nTwo,USD,6000\nTotal,USD,10000\n",
+    "a margin loan": HEADER + ROWS + "Cash,,,15000\nMargin balance,,,(5000)\nTotal,,,100000\n",
+    "a summary below other tables": HEADER + ROWS + "\nTrades\nDate,Action,Symbol,Quantity\n"
+    "2026-01-05,Buy,AAA,5\n\nSummary\nNet Liquidation Value,100000\nCash & Sweep Vehicle,10000\n",
+    "an amount that is the cost": "Ticker,Shares,Cost,Amount\nAAA,200,50,10000\nBBB,1000,5,5000\n"
+    "CCC,250,4,1000\nCash,10000,,\n",
+    "a money fund by its type": "Symbol,Type,Shares,Value\nAAA,Stock,200,40000\n"
+    "BBB,Stock,1000,30000\nCCC,Stock,250,20000\nMMXX,Money Market,10000,10000\n"
+    "Net liquidation value,,,100000\n",
     "nameless total with shares": HEADER + ROWS + "Cash,,,10000\n,1450,,100000\n",
 }
 
@@ -135,6 +165,7 @@ def test_layouts(write, text):
         "Symbol,Side,Value\nAAA,Buy,40000\nCCC,Sell,8000\n",
         "Symbol,Direction,Quantity\nAAA,LONG,200\nCCC,SHORT,100\n",
         "Symbol,Position,Quantity,Value\nAAA,Long,200,40000\nCCC,Short,100,8000\nTotal,,,32000\n",
+        HEADER + "AAA,50,800,40000\nCCC,-100,80,-8000\nTotal,-50,880,32000\n",
         "Symbol,Book,Value\nAAA,L,40000\nCCC,S,8000\n",
         "Symbol,Quantity,Value\nAAA,200,40000\nCCC,100,(8000)\n",
         "Symbol,Quantity,Value\nAAA,200,40000\nCCC,-100,8000\n",
@@ -176,6 +207,14 @@ REFUSED = {
     "column of their own": "Symbol,Long Quantity,Short Quantity\nAAA,5,0\nBBB,0,7\n",
     "'Amount' does not say": "Symbol,Amount,Price\nAAA,200,200\n",
     "gives weights": "asset,value (%)\nAAA,60\nBBB,40\n",
+    "a column 'Date Sold'": "Symbol,Quantity,Date Sold,Proceeds\nAAA,5,2026-01-05,900\n",
+    "names no asset": HEADER + ROWS + ",,,95000\n",
+    "'USD' is held": HEADER + ROWS + "USD,10,55,550\n",
+    "1 shares of BBB": "Symbol,Quantity,Price,Local value,Value in EUR\nAAA,200,250,50000,40000\n"
+    "BBB,1,30,30000,30000\n",
+    "date of its own": "Date,Symbol,Shares,Amount\n2025-01-02,AAA,200,36\n2025-03-02,BBB,10,28\n",
+    "'post_trade'": "asset,holding,trade,post_trade,price,shares\nAAA,400,-200,200,200,-1\n",
+    "'AAA option' is held": "Symbol,Class,Quantity,Value\nAAA,STK,200,40000\nAAA,OPT,2,500\n",
     "cash twice": "Cash:,5\nSettled cash:,700\n\n" + HEADER + ROWS,
     "not one security": "Symbol,Quantity,Value\nAAA,200,40000\nAAA,10,970\n",
 }
@@ -196,6 +235,7 @@ def test_what_does_not_add_up_is_refused(write, cause, text):
         ("trades or snapshots", ("date", "acquired"), {}, 2400),
         ("'Amount' does not say", ("", ""), {"unit": "shares"}, 40000),
         ("'Amount' does not say", ("", ""), {"unit": "dollars"}, 200),
+        ("'AAA option' is held", ("", ""), {"ignore": ["AAA option"]}, 40000),
         ("cash twice", ("", ""), {"ignore": ["Settled cash"]}, 40000),
         ("not one security", ("", ""), {"unit": "shares"}, 42000),
         ("'Private loan' is held", ("", ""), {"ignore": ["private loan"]}, 40000),
@@ -229,6 +269,7 @@ def test_every_amount_that_is_not_read_is_mentioned(write):
     ("text", "warning"),
     [
         (f"Total value:,120000\n\n{HEADER}{ROWS}", "what was read is worth 90,000.00"),
+        (f"{HEADER}{ROWS}\nNote:,x\nCash:,700\nCash,,,5\n", "also Cash 700.00"),
         (f"Cash:,700\n\n{HEADER}{ROWS}Cash,,,10000\n", "also Cash 700.00"),
         (f"{HEADER}{ROWS}\nSymbol,Amount\nAAA,12\n", "the table at line 6 names assets"),
     ],
@@ -237,6 +278,43 @@ def test_doubts_are_warnings(write, text, warning):
     holdings = read(write(text))
     assert holdings.dollars == HELD
     assert warning in holdings.warnings[0]
+
+
+def test_the_sheet_with_the_assets_is_read(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["Owner", "Trust"], ["Year", 2026]):
+        book.active.append(row)
+    sheet = book.create_sheet("Positions")
+    for row in (["asset", "value"], *HELD.items()):
+        sheet.append(row)
+    book.save(tmp_path / "account.xlsx")
+    holdings = read(tmp_path / "account.xlsx")
+    assert holdings.dollars == HELD
+    assert "The sheet Positions is read, and not Sheet." in holdings.notes
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_any_order_of_columns_and_rows_gives_the_account(write, seed):
+    generator = random.Random(seed)
+    shares = {asset: generator.choice([-1, 1]) * generator.randint(2, 900) for asset in PRICES}
+    rows = [
+        [asset, count, PRICES[asset], count * PRICES[asset], 7, 7 * count]
+        for asset, count in shares.items()
+    ]
+    rows.append(["Cash", "", "", 123, "", ""])
+    generator.shuffle(rows)
+    total = ["Total", "", "", sum(row[3] for row in rows), "", ""]
+    order = generator.sample(range(6), 6)
+    table = [["Tunnus", "Kpl", "Kurssi", "Arvo", "Hinta", "Hankinta"], *rows, total]
+    holdings = read(write("\n".join(",".join(str(row[at]) for at in order) for row in table)))
+    assert holdings.dollars == {asset: count * PRICES[asset] for asset, count in shares.items()}
+    assert holdings.cash == 123
+
+
+def test_shares_with_a_value_of_nothing_are_warned_of(write):
+    path = write("Symbol,Quantity,Value\nBBB,1000,0\n")
+    assert "--unit shares" in read(path).warnings[0]
+    assert dollars(read(path, unit="shares")) == {"BBB": 30000}
 
 
 def test_a_class_of_share_is_matched_however_it_is_marked(write):

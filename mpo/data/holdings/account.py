@@ -17,9 +17,9 @@ from mpo.data.holdings.position import Position
 from mpo.data.holdings.positions import read_positions
 from mpo.data.holdings.reading import SHAPE, Reading, Unit, listed
 from mpo.data.holdings.sections import Row, Table, read_sections
-from mpo.data.holdings.selection import Selection, repeats, select_tables
+from mpo.data.holdings.selection import Selection, select_tables, without_repeats
 from mpo.data.holdings.totals import without_totals
-from mpo.data.tables.grid import read_grid
+from mpo.data.tables.grid import Grid, read_grid
 from mpo.data.tables.numbers import Mark, decimal_mark
 from mpo.data.tables.units import unit_in_title
 
@@ -53,14 +53,17 @@ def read_holdings(
     Names are matched to `assets` if they are given. `names` and `ignore` are the config's
     `holdings` section. `last_prices` tell price from cost where the headings do not.
     """
-    grid = read_grid(path)
+    known = Names(assets, names, ignore)
+    grid = _read_sheet(path, known)
     mark = decimal or decimal_mark(
         zip(grid.lines, grid.rows, strict=True),
         separator=grid.separator,
         file=grid.file,
         remedy="Pass --decimal point or --decimal comma.",
     )
-    reading = Reading(grid.file, mark, unit, Names(assets, names, ignore), last_prices or {})
+    reading = Reading(grid.file, mark, unit, known, last_prices or {})
+    if others := grid.how.get("other sheets"):
+        reading.notes.append(f"The sheet {grid.how['sheet']} is read, and not {others}.")
     selection = select_tables(read_sections(grid, reading), reading)
     rows, loose = _read_tables(selection, reading)
     stated = balances.read_balances(loose, selection.summaries, reading)
@@ -76,11 +79,23 @@ def read_holdings(
     return _summed(in_one_currency(planned, reconciled.rates, reading), reading)
 
 
+def _read_sheet(path: str | Path, names: Names) -> Grid:
+    """The file's rows. Of a workbook, those of the first sheet that names an asset, if any does."""
+
+    def names_asset(grid: Grid) -> bool:
+        return any(names.mentions_asset(cell) for row in grid.rows for cell in row)
+
+    grid = read_grid(path)
+    if "other sheets" not in grid.how or names_asset(grid):
+        return grid
+    other = read_grid(path, wanted=names_asset)
+    return other if names_asset(other) else grid
+
+
 def _read_tables(selection: Selection, reading: Reading) -> tuple[list[Position], list[Row]]:
     """The rows of every table of positions, and the lines that are in none."""
-    rows: list[Position] = []
+    read = []
     loose = list(selection.loose)
-    first, _ = selection.held[0]
     titles = [cell for row in selection.loose for cell in row.cells]
     unit = next((unit for unit in map(unit_in_title, titles) if unit > 1), 1.0)
     for table, columns in selection.held:
@@ -89,14 +104,11 @@ def _read_tables(selection: Selection, reading: Reading) -> tuple[list[Position]
             reading.notes.append(f"Values are multiplied by {unit:,.0f}, as the file says.")
             own = [replace(each, value=each.value * unit, unit=unit) for each in own]
         own = without_lots(valuation.in_revealed_unit(own, reading), reading)
-        if table.header != first.header and repeats(own, rows):
-            reading.notes.append(f"The table at line {table.line} repeats those above it.")
-            continue
         if source := _sources(table, columns):
             reading.notes.append(source)
-        rows += own
+        read.append((table, own))
         loose += others
-    return rows, loose
+    return without_repeats(read, reading), loose
 
 
 def _sources(table: Table, columns: Columns) -> str:

@@ -136,6 +136,14 @@ def account_for(balances: list[Balance], positions: list[Position], reading: Rea
         and each not in matching
         and not (each.is_cash and (each.row.line in used or abs(each.amount - cash) < 0.01))
     ]
+    held = {each.asset for each in positions}
+    for each in left:
+        missed = {reading.names.asset(cell) for cell in each.row.cells} - {None, *held}
+        if missed:
+            reading.warnings.append(
+                f"{reading.file.name}: line {each.row.line} names {listed(missed)}, but is outside "
+                "the table of positions, and is not read."
+            )
     if left:
         reading.notes.append(f"Not positions, and left out: {listed(left, 8)}.")
 
@@ -176,7 +184,7 @@ def _of_line(row: Row, reading: Reading) -> Iterator[Balance]:
             label = ""
         elif colon and not text[-1:].isdigit() and reading.amounts([rest.strip()]):
             yield _balance(row, text, rest.strip(), reading, None)
-        elif cell and not is_cash(label) and (not label or is_cash(cell) or is_total(cell)):
+        elif not label or (not is_cash(label) and not is_currency(cell) and is_cash(cell)):
             label = cell
 
 
@@ -199,7 +207,8 @@ def _of_table(table: Table, reading: Reading) -> Iterator[Balance]:
                     yield _balance(row, heading, row.cell(place), reading, table)
         elif places:
             texts = [cell for place, cell in enumerate(row.cells) if cell and place not in places]
-            label = next(filter(is_cash, texts), texts[0] if texts else "")
+            labels = [text for text in texts if not is_currency(text)] or texts or [""]
+            label = next(filter(is_cash, labels), labels[0])
             place = max(places, key=lambda place: _rank(Row(table.line, table.header).cell(place)))
             yield _balance(row, label, row.cell(place), reading, table)
 

@@ -59,7 +59,7 @@ def find_columns(table: Table, reading: Reading) -> Columns:
     """The columns that the headings and the arithmetic settle between them."""
     names = _name_columns(table, reading)
     numbers = {
-        place: np.array([reading.amount(row.cell(place)) for row in table.rows[:_MOST_ROWS]])
+        place: _numbers(table, place, reading)
         for place in range(len(table.header))
         if place not in names and reading.amounts(table.column(place))
     }
@@ -88,7 +88,8 @@ def settle_unit(table: Table, columns: Columns, reading: Reading) -> Columns:
     if columns.has_amounts:
         if either and columns.shares is None and reading.unit == "shares":
             return replace(columns, shares=either[0])
-        if either and columns.value is None and either[0] != columns.shares:
+        either = [place for place in either if place != columns.shares]
+        if either and columns.value is None and not _is_cost(table, either[0], columns, reading):
             return _with_currencies(table, replace(columns, value=either[0]))
         return columns
     candidates = either or free
@@ -102,6 +103,20 @@ def settle_unit(table: Table, columns: Columns, reading: Reading) -> Columns:
     if unit == "shares":
         return replace(columns, shares=candidates[0])
     return _with_currencies(table, replace(columns, value=candidates[0]))
+
+
+def _is_cost(table: Table, place: int, columns: Columns, reading: Reading) -> bool:
+    """Whether a column is the shares times a price that was paid."""
+    shares = _numbers(table, columns.shares, reading)
+    return any(
+        _multiplies(shares, _numbers(table, other, reading), _numbers(table, place, reading))
+        for other, heading in enumerate(table.header)
+        if meaning(heading) == "other"
+    )
+
+
+def _numbers(table: Table, place: int | None, reading: Reading) -> np.ndarray:
+    return np.array([reading.amount(row.cell(place)) for row in table.rows[:_MOST_ROWS]])
 
 
 def _default_unit(table: Table, place: int, columns: Columns, reading: Reading) -> str:
@@ -193,7 +208,11 @@ def _by_product(
             continue
         if meanings[price] not in (None, "price") or meanings[value] in ("price", "shares"):
             continue
-        if not _multiplies(numbers[shares], numbers[price], numbers[value]):
+        # One share times any column is that column, which shows nothing.
+        counts = numbers[shares]
+        if meanings[price] is None:
+            counts = np.where(counts == 1, np.nan, counts)
+        if not _multiplies(counts, numbers[price], numbers[value]):
             continue
         is_quoted = meanings[price] == "price" or _mostly_near(
             numbers[price], last_prices, _PRICE_TOLERANCE

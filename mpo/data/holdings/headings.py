@@ -19,7 +19,7 @@ _NOT_TODAY = re.compile(
     r"income|dividend|accru|proceeds|commission|kauf|einstand|gewinn|achat|revient|compra",
     re.I,
 )
-_TODAY = re.compile(r"market|mkt|current|aktuel|markt|actuel", re.I)
+_TODAY = re.compile(r"market|markt|\bmark\b|mkt|current|aktuel|actuel", re.I)
 _EITHER = ("amount", "holding", "holdings", "balance", "position", "positions", "nominal")
 _BY_WORD = {
     "rate": re.compile(r"\b(?:fx|exchange|conversion) rate|^fx$|wechselkurs|devisenkurs", re.I),
@@ -40,7 +40,7 @@ def is_about_something_else(label: str) -> bool:
 
 def is_about_today(heading: str) -> bool:
     """Whether a heading says that its figures are the market's, or current."""
-    return bool(_TODAY.search(heading))
+    return bool(_TODAY.search(words(heading)))
 
 
 def is_in_account_currency(heading: str) -> bool:

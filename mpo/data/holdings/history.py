@@ -15,20 +15,31 @@ from mpo.data.tables.stamps import any_stamp, full_year, written_stamp
 
 _PURCHASE = re.compile(r"(?:you |market |limit )?(?:buy|bought|purchase|kauf|achat|compra|koop)\b")
 _SALE = re.compile(r"(?:you |market |limit )?(?:sell|sold|sale|verkauf|vente|venta|verkoop)\b")
+_PAST_TITLE = re.compile(
+    r"(?:closed|sold) (?:positions|lots)|reali[sz]ed .{1,30}|(?:open |pending )?orders|"
+    r"(?:recent )?(?:trades|transactions)|(?:trade|transaction) history",
+    re.I,
+)
 _OPINION = re.compile(r"rating|recommend|analyst|consensus|signal|opinion|comment|note", re.I)
 _OF_A_LOT = re.compile(r"acqui|open|purchas|bought|buy|lot|since|kauf|matur|expir|\bex\b|pay", re.I)
+_OF_A_SALE = re.compile(r"post trade|proceeds|date (?:sold|closed)|(?:sale|sold|closed) date", re.I)
+_PAYMENT = re.compile(r"(?:net |gross |total )?(?:amount|betrag|montant)(?: \(.*\))?", re.I)
 _OF_A_TRADE = re.compile(r"trade|transaction|settle|execut|activity|run date", re.I)
 _OF_A_SNAPSHOT = re.compile(r"as ?of|report|snapshot|statement|valuation|position|stichtag", re.I)
 
 
 def why_trades(table: Table, columns: Columns, reading: Reading) -> str | None:
     """What shows that a table lists trades or payments and not positions, if anything does."""
+    if _PAST_TITLE.fullmatch(table.title):
+        return f"its title is '{table.title}'"
     dated = _date_columns(table)
     is_valued_today = any(
         place is not None and is_about_today(table.header[place])
         for place in (columns.value, columns.price)
     )
     for place, heading in enumerate(table.header):
+        if _OF_A_SALE.search(words(heading)) and table.column(place) and not is_valued_today:
+            return f"it has a column '{heading}'"
         if place in columns.names or _OPINION.search(heading):
             continue
         cells = [cell.casefold() for cell in table.column(place)]
@@ -46,7 +57,12 @@ def why_trades(table: Table, columns: Columns, reading: Reading) -> str | None:
         return None
     if _pays_for_shares(table, columns, reading):
         return "money goes out where shares come in"
+    amounts = [heading for heading in table.header if _PAYMENT.fullmatch(words(heading))]
+    has_value = columns.value is not None and table.header[columns.value] not in amounts
     for place in dated:
+        is_snapshot = _OF_A_SNAPSHOT.search(words(table.header[place]))
+        if amounts and not has_value and not is_snapshot and len(set(table.column(place))) > 1:
+            return f"each '{amounts[0]}' has a date of its own"
         if _OF_A_TRADE.search(words(table.header[place])) and columns.value is not None:
             return f"each amount has its '{table.header[place]}'"
     return None

@@ -20,7 +20,11 @@ _CASH = re.compile(
     r"(?:and )?(?:cash|money market|sweep|equivalents).*))*\W*",
     re.I,
 )
-_TOTAL = re.compile(r"\W*(?:(?:sub|grand)[- ]?)?totals?\b.*|.*\b(?:sub)?totals?\W*|gesamt.*", re.I)
+_TOTAL = re.compile(
+    r"net liquidation(?: value)?|(?:net )?(?:asset|account|portfolio) value|"
+    r"\W*(?:(?:sub|grand)[- ]?)?totals?\b.*|.*\b(?:sub)?totals?\W*|gesamt.*",
+    re.I,
+)
 _IN_BRACKETS = re.compile(r".*\(([^()]+)\)\W*")
 _WITH_EXCHANGE = (
     re.compile(r"(\S+):x[a-z]{3}"),

@@ -24,11 +24,13 @@ from mpo.data.tables.numbers import is_missing, is_number
 from mpo.data.tables.stamps import written_stamp
 from mpo.data.tables.units import unit_of
 
+_DEAREST_CURRENCY = 2  # a row such as USD with a higher price is a fund of that name
 _SIDE_HEADINGS = ("side", "longshort", "shortlong", "ls", "direction", "buysell", "bs")
 _LONG = ("long", "l", "buy", "b", "bought", "+")
 _SHORT = ("short", "s", "sh", "ss", "sell", "sold", "sellshort", "shortsell", "soldshort", "-")
 _TAX_TERM = re.compile(r"term|period|holding|gain|tax|duration|maturity|horizon", re.I)
-_SHORT_TITLE = re.compile(r"\bshorts?\b(?![- ]*(?:term|dur|dated))", re.I)
+_HELD = r"(?:(?:open )?positions?|sales?|holdings|equit(?:y|ies)|stocks?|securities|book)"
+_SHORT_TITLE = re.compile(rf"\W*(?:{_HELD}\W+)*(?:sold )?shorts?(?:\W+{_HELD})*[\W\d]*", re.I)
 _SHORT_AMOUNT = re.compile(r"short(?: (?:quantity|qty|shares|units|position|(?:market )?value))?")
 _MONEY_FUND = re.compile(r"money market|\bsweep\b", re.I)
 _MONEY_WORD = re.compile(r"\b(?:cash|money|mmkt|mmf|liquidity|deposits?|fdic|geldmarkt)\b", re.I)
@@ -130,6 +132,8 @@ class _RowReader:
             position = replace(position, rate=rate)
         if position.kind == "cash":
             return self._cash(position)
+        if position.kind == "unknown" and (not position.name or is_total(position.name)):
+            return position
         if position.shares < 0 or position.value < 0 or self._is_short(row):
             return replace(position, value=-abs(position.value), shares=-abs(position.shares))
         return position
@@ -147,6 +151,8 @@ class _RowReader:
         heading = "" if amount is None else self.table.header[amount]
         if is_in_account_currency(heading):
             return ""
+        if amount is not None and self.units[amount] == 0.01:
+            return "GBP" if re.search("GB[pX]|pence", heading) else ""
         code = row.cell(codes)
         if not is_currency(code):
             code = code.upper() if re.fullmatch("[A-Za-z]{3}", code) else ""
@@ -169,6 +175,11 @@ class _RowReader:
         names = self.reading.names
         if position.row.marked_total:
             return position
+        is_bare = all(
+            names.asset(name) and not _OPTION_TERMS.search(name) for name in position.names
+        )
+        if position.names and is_bare and self._is_option(position):
+            position = replace(position, names=(f"{position.name} option",))
         if names.is_ignored(position.names):
             return replace(position, kind="ignored")
         if asset := self._asset(position):
@@ -214,7 +225,11 @@ class _RowReader:
         price = position.price
         if math.isnan(price) and position.shares:
             price = position.value / position.shares
-        if is_currency(position.name) and len(position.names) == 1:
+        is_foreign_cash = is_cash(position.name) and currency_named(position.name) not in (
+            "",
+            "USD",
+        )
+        if is_foreign_cash or (is_currency(position.name) and not price > _DEAREST_CURRENCY):
             return True
         if not math.isnan(price) and price not in (0, 1):
             return False
@@ -228,7 +243,9 @@ class _RowReader:
         others = [cell for cell in position.row.cells if fold(cell) != "cash"]
         is_uncounted = self.columns.shares is not None and math.isnan(position.shares)
         if price == 1 or is_uncounted:
-            return any(map(_MONEY_WORD.search, position.names)) or any(map(is_cash, others))
+            return any(map(_MONEY_WORD.search, position.names)) or any(
+                is_cash(cell) or _MONEY_FUND.search(cell) for cell in others
+            )
         return False
 
     def _cash(self, position: Position) -> Position:
@@ -268,8 +285,7 @@ class _RowReader:
                     row.line,
                     "Give one column of amounts, in which they are negative.",
                 )
-        is_title = len(row.title.split()) < 5 and "long" not in row.title.casefold()
-        return is_title and bool(_SHORT_TITLE.search(row.title))
+        return bool(_SHORT_TITLE.fullmatch(row.title))
 
     def _require_shape(self, position: Position) -> None:
         """Refuse a row whose cells have slipped, or whose amount is not a number."""

@@ -75,7 +75,7 @@ def _statement(rows: list[Row]) -> Sections:
             continue
         if kind == "header":
             tables.append(Table(row.line, cells, title))
-        elif tables and tables[-1].title == title:
+        elif tables and (tables[-1].title == title or len(cells) == len(tables[-1].header)):
             tables[-1].rows.append(Row(row.line, cells, title, kind != "data"))
         else:
             loose.append(Row(row.line, cells, title))
@@ -94,9 +94,7 @@ def _stacked_tables(rows: list[Row], reading: Reading) -> Sections:
         follows_header = bool(tables) and not tables[-1].rows
         if follows_header and is_unit_row(row.cells) and not _names_asset(row, reading):
             tables[-1].header = _with_units(tables[-1].header, row)
-        elif _is_header(row, reading) or (
-            (starts_block or not tables) and _heads_numbers(row, below, reading)
-        ):
+        elif _starts_table(row, below, starts_block or not tables, reading):
             header = row.cells
             if place and not starts_block and not reading.amounts(rows[place - 1].cells):
                 header = _joined(rows[place - 1], row)
@@ -112,6 +110,15 @@ def _stacked_tables(rows: list[Row], reading: Reading) -> Sections:
             loose.append(row)
         starts_block = False
     return Sections(tables, loose)
+
+
+def _starts_table(row: Row, below: list[Row], is_expected: bool, reading: Reading) -> bool:
+    """Whether a row is a header. Amid a table, it may be a holding that has no numbers."""
+    is_known = _is_header(row, reading)
+    if is_expected:
+        return is_known or _heads_numbers(row, below, reading)
+    is_full = not any(map(is_missing, row.cells[: extent(row.cells)]))
+    return is_known and (is_full or _heads_numbers(row, below, reading))
 
 
 def _names_asset(row: Row, reading: Reading) -> bool:

@@ -16,14 +16,14 @@ from mpo.data.holdings.sections import Row, Sections, Table
 from mpo.data.tables.grid import extent
 from mpo.data.tables.numbers import is_number
 
-_POSITIONS_TITLE = re.compile(r"posi[tcz]|holdings", re.I)
+_POSITIONS_TITLE = re.compile(r"^(?!change|net ).*(?:posi[tcz]|holdings)", re.I)
 _BALANCES_TITLE = re.compile(r"cash|net asset value", re.I)
 _DATE = re.compile(r"\d{1,4}[-./]\d\d?[-./]\d{1,4}|[A-Z][a-z]{2,8}\.? \d\d?, \d{4}")
 
 
 @dataclass(frozen=True)
 class Selection:
-    """The tables of positions with their columns, and what may hold cash or totals."""
+    """The tables of positions and their columns, surest first, and what may hold balances."""
 
     held: list[tuple[Table, Columns]]
     summaries: list[Table]
@@ -53,7 +53,7 @@ def select_tables(sections: Sections, reading: Reading) -> Selection:
         tables.append(Table(rows[0].line, [""] * extent(rows[0].cells), rows=rows))
     candidates = _without_trades(tables, reading)
     evidence = [_evidence(table, columns, reading) for table, columns in candidates]
-    best, _ = candidates[evidence.index(max(evidence))]
+    best, _ = max(candidates, key=lambda each: (_evidence(*each, reading), len(each[0].rows)))
     held = []
     for (table, columns), (has_assets, is_valued, is_counted, _) in zip(
         candidates, evidence, strict=True
@@ -62,7 +62,8 @@ def select_tables(sections: Sections, reading: Reading) -> Selection:
         if is_alike or (is_valued and (has_assets or is_counted)):
             columns = settle_unit(table, columns, reading)
             latest = latest_rows(table, columns, reading)
-            held.append((latest, without_prices_paid(table, columns, reading)))
+            place = 0 if table is best else len(held)
+            held.insert(place, (latest, without_prices_paid(table, columns, reading)))
         elif has_assets:
             reading.warnings.append(
                 f"{reading.file.name}: the table at line {table.line} names assets, but is not "
@@ -70,24 +71,73 @@ def select_tables(sections: Sections, reading: Reading) -> Selection:
             )
         else:
             summaries.append(table)
+    used = {table.line for table in summaries} | {table.line for table, _ in held}
+    for table in tables:
+        if table.line not in used:
+            # A label with its amount, below a table that is not read, is no part of that table.
+            loose = loose + [
+                row for row in table.rows if extent(row.cells) == 2 < len(table.header)
+            ]
     _require_one_date([table for table, _ in held], reading)
     return Selection(held, summaries, loose)
 
 
-def repeats(table: list[Position], earlier: list[Position]) -> bool:
-    """Whether a table only shows again, in another layout, what earlier tables hold."""
-    own = _sizes(table)
-    before = _sizes(earlier)
-    return bool(own) and all(
-        math.isclose(size, before.get(asset, math.nan), rel_tol=1e-3) for asset, size in own.items()
-    )
+def without_repeats(read: list[tuple[Table, list[Position]]], reading: Reading) -> list[Position]:
+    """The rows of the tables, in the file's order, less any table that shows others again.
+
+    That is one in another layout, one pasted twice, or one that combines all the accounts.
+    """
+    surest, _ = read[0]
+    kept: list[tuple[Table, list[Position]]] = []
+    for table, own in read:
+        earlier = [position for _, positions in kept for position in positions]
+        is_copy = any(_text(table) == _text(other) for other, _ in kept)
+        is_alike = _headings(table) == _headings(surest)
+        if not is_copy and (is_alike or not _repeats(own, earlier, table, reading)):
+            kept.append((table, own))
+    if len(kept) > 2:
+        for table, own in kept:
+            others = [each for other, positions in kept if other is not table for each in positions]
+            if _sizes(own) and _same_sizes(own, others) == {*_sizes(own), *_sizes(others)}:
+                kept = [each for each in kept if each[0] is not table]
+                break
+    lines = {table.line for table, _ in kept}
+    for table, _ in read:
+        if table.line not in lines:
+            reading.notes.append(f"The table at line {table.line} repeats others, and is not read.")
+    return sorted((each for _, own in kept for each in own), key=lambda position: position.line)
+
+
+def _text(table: Table) -> list[list[str]]:
+    return [[table.title], *(row.cells for row in table.rows)]
+
+
+def _repeats(own: list[Position], earlier: list[Position], table: Table, reading: Reading) -> bool:
+    """Whether a table has only amounts that were read already. To have some is ambiguous."""
+    same = _same_sizes(own, earlier)
+    if same and same != set(_sizes(own)):
+        cause = f"this table repeats another's amount of {min(same)}, but not all of its amounts"
+        raise reading.error(cause, table.line, "Keep one of the two tables.")
+    return bool(same)
+
+
+def _same_sizes(own: list[Position], others: list[Position]) -> set[str]:
+    """The assets of which two sets of rows hold the same amount."""
+    sizes = _sizes(others)
+    return {
+        asset
+        for asset, size in _sizes(own).items()
+        if math.isclose(size, sizes.get(asset, math.nan), rel_tol=1e-3)
+    }
 
 
 def _sizes(positions: list[Position]) -> dict[str, float]:
     sizes: dict[str, float] = defaultdict(float)
     for position in positions:
         if position.kind == "asset":
-            sizes[position.asset] += position.worth
+            sizes[position.asset] += (
+                position.shares if math.isnan(position.worth) else position.worth
+            )
     return sizes
 
 

@@ -52,8 +52,8 @@ def without_totals(rows: list[Position], outside_cash: float, reading: Reading) 
             unchecked.append(row)
         else:
             raise reading.error(
-                f"{f'{row.name!r}' if row.name else 'the row has no name, and'} is "
-                f"{row.worth:,.2f}, but the rows sum to {_sum_for(row, leaves):,.2f}",
+                f"'{row.name or 'Total'}' is {row.worth:,.2f}, "
+                f"but the rows sum to {_sum_for(row, leaves):,.2f}",
                 row.line,
                 "Export the whole file again, or correct or remove this row.",
             )
@@ -90,6 +90,8 @@ def _is_holding(row: Position) -> bool:
     """Whether a row that is no sum of others is something held, whatever its name."""
     if not _is_labelled(row) or row.kind in ("cash", "ignored"):
         return True
+    if not row.name and not row.row.marked_total:
+        return not math.isnan(row.worth)
     if row.row.marked_total or role(row.name) == "total":
         return row.price > 0
     return not math.isnan(row.shares)
@@ -98,7 +100,7 @@ def _is_holding(row: Position) -> bool:
 def _cannot_be_checked(row: Position, leaves: list[Position], rates: dict[str, float]) -> bool:
     if math.isnan(row.worth) or is_about_something_else(row.name):
         return True
-    if any(math.isnan(leaf.worth) and leaf.kind == "asset" for leaf in leaves):
+    if any(math.isnan(leaf.worth) for leaf in leaves):
         return True
     return len({leaf.currency for leaf in leaves if not leaf.rate > 0} - {"", *rates}) > 1
 

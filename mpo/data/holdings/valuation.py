@@ -31,12 +31,15 @@ def checked(positions: list[Position], reading: Reading) -> list[Position]:
     result = []
     for position in positions:
         ratio = _ratio(position)
+        if position.kind == "asset" and math.isnan(position.shares) and _is_foreign(position):
+            position = replace(position, price=math.nan)
+        if position.kind == "asset" and position.value == 0 and math.isnan(ratio):
+            _warn_if_priced(position, reading)
         if position.kind != "asset" or math.isnan(ratio) or _multiplies_out(position):
             result.append(_in_whole_units(position))
             continue
-        is_converted = (
-            position.price_currency != position.currency
-            or not math.isnan(position.local)
+        is_converted = _local_multiplies_out(position) and (
+            _is_foreign(position)
             or _is_near(ratio, position.rate)
             or (len(currencies) > 1 and position.currency not in home)
         )
@@ -63,6 +66,30 @@ def checked(positions: list[Position], reading: Reading) -> list[Position]:
             "file quotes it in another unit or currency."
         )
     return result
+
+
+def _warn_if_priced(position: Position, reading: Reading) -> None:
+    """Warn of shares that the file values at nothing, and the price data does not."""
+    worth = abs(position.shares) * reading.last_prices.get(position.asset, 0)
+    if worth >= 1 and reading.unit != "shares":
+        reading.warnings.append(
+            f"{reading.file.name}: line {position.line} gives {position.shares:,.10g} shares of "
+            f"{position.name} a value of 0. Correct it, or pass --unit shares."
+        )
+
+
+def _is_foreign(position: Position) -> bool:
+    """Whether a row's price is in another currency than its value."""
+    is_local_other = not math.isnan(position.local) and position.local != position.value
+    return is_local_other or position.price_currency not in ("", position.currency)
+
+
+def _local_multiplies_out(position: Position) -> bool:
+    """Whether shares times price is the value before conversion, if the row gives that."""
+    if math.isnan(position.local):
+        return True
+    local = replace(position, value=position.local)
+    return _multiplies_out(local) or _is_near(_ratio(local), 0.01)
 
 
 def _is_explained(position: Position, is_converted: bool, reading: Reading) -> bool:

@@ -109,7 +109,7 @@ def _rectangle(grid: Grid, top: int) -> tuple[list[str], list[str], dict[int, li
     units = [""] * width
     if body and is_unit_row(next(iter(body.values()))):
         units = body.pop(next(iter(body))) + units
-    while body and extent(last := body[next(reversed(body))]) == 1 and " " in last[0]:
+    while body and _is_footnote(body[next(reversed(body))]):
         body.popitem()
     if not body:
         raise InputError("there are no rows below the header", file=grid.file, remedy=_SHAPE)
@@ -143,6 +143,11 @@ def _rectangle(grid: Grid, top: int) -> tuple[list[str], list[str], dict[int, li
         )
     body = {line: [row[at] for at in used] for line, row in body.items()}
     return [header[at] for at in used], [units[at] for at in used], body
+
+
+def _is_footnote(row: list[str]) -> bool:
+    """Whether a last row is prose, or the fence that closes a table pasted from Markdown."""
+    return extent(row) == 1 and (" " in row[0] or row[0] == "```")
 
 
 def _title_unit(grid: Grid, top: int) -> float:
