@@ -45,24 +45,26 @@ def current_holdings(
     assets = config.problem.assets
     settings = config.holdings
     settings.require_assets(assets)
+    section = config.blueprint.returns
+    riskless = assets[section.riskless[0]] if section and section.riskless else None
+    # A riskless asset that is called cash is read as cash, wherever the file keeps that.
+    securities = [name for name in assets if name != riskless or not is_cash(name)]
     if isinstance(given, Mapping | pd.Series):
         file = None
-        read = _from_mapping(given, unit, Names(assets, settings.names, settings.ignore))
+        read = _from_mapping(given, unit, Names(securities, settings.names, settings.ignore))
     else:
         file = Path(given)
         read = read_holdings(
             file,
             unit=unit,
             decimal=decimal,
-            assets=assets,
+            assets=securities,
             names=settings.names,
             ignore=settings.ignore,
             last_prices=prices,
         )
     notes = list(read.notes)
     warnings = read.warnings + _far_apart(read.prices, prices) + _stale(dates)
-    section = config.blueprint.returns
-    riskless = assets[section.riskless[0]] if section and section.riskless else None
     own_prices = dict(read.prices)
     if riskless and is_cash(riskless):
         own_prices.setdefault(riskless, 1.0)

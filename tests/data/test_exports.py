@@ -11,6 +11,8 @@ import pytest
 
 from mpo.data.holdings import read_holdings
 from mpo.errors import InputError
+from mpo.experiment.holdings import current_holdings
+from mpo.spec.config import Config
 
 EXPORTS = Path(__file__).parent / "exports"
 PRICES = {"AAA": 200, "BBB": 30, "CCC": 80}
@@ -39,6 +41,17 @@ def test_exports(path):
     assert holdings.prices == pytest.approx(PRICES)
     assert holdings.cash == (None if path.stem == "german" else 10000)
     assert not holdings.warnings
+
+
+@pytest.mark.parametrize("riskless", ["cash", "USD", "BIL"])
+@pytest.mark.parametrize("name", ["cash-in-own-section", "pending-shifted", "statement-with-lots"])
+def test_the_riskless_asset_holds_the_cash_once(name, riskless):
+    returns = {"model": "moments", "mean": 0.01, "covariance": {"diagonal": 0.01}}
+    returns["riskless"] = {"name": riskless, "rate": 0}
+    config = Config({"horizon": 1, "assets": list(PRICES), "returns": returns})
+    found = current_holdings(config, EXPORTS / f"{name}.csv")
+    assert found.dollars.tolist() == [40000, 30000, 20000, 10000]
+    assert not found.warnings
 
 
 WITH_CASH = {

@@ -93,8 +93,11 @@ class Names:
         return matches[0] if name and len(matches) == 1 else None
 
     def mentions_asset(self, cell: str) -> bool:
-        """Whether a cell is the name of an asset, or has its ticker within."""
-        return bool(self.asset(cell) or self.asset(ticker_within(cell)))
+        """Whether a cell is the name of an asset, or has its ticker within.
+
+        An asset called cash does not count, as that word is all over a broker's file.
+        """
+        return bool(self.asset(cell) or self.asset(ticker_within(cell))) and not is_cash(cell)
 
     def is_ignored(self, names: Iterable[str]) -> bool:
         """Whether `holdings.ignore` spells out one of these names."""

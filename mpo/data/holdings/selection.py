@@ -53,8 +53,10 @@ def select_tables(sections: Sections, reading: Reading) -> Selection:
         tables.append(Table(rows[0].line, [""] * extent(rows[0].cells), rows=rows))
     candidates = _without_trades(tables, reading)
     evidence = [_evidence(table, columns, reading) for table, columns in candidates]
-    best, _ = max(candidates, key=lambda each: (_evidence(*each, reading), len(each[0].rows)))
-    held = []
+    best, _ = max(
+        candidates, key=lambda each: (_evidence(each[0], each[1], reading), len(each[0].rows))
+    )
+    held: list[tuple[Table, Columns]] = []
     for (table, columns), (has_assets, is_valued, is_counted, _) in zip(
         candidates, evidence, strict=True
     ):
