@@ -9,7 +9,7 @@ import yaml
 import mpo
 from mpo.experiment import session
 from mpo.simulation.rollout import Rollout
-from mpo.store import journal, writer
+from mpo.store import writer
 from mpo.store.run import Run
 from tests.conftest import SMALL
 
@@ -212,7 +212,7 @@ def keeping_blocks(remove):
     """As after a crash between a commit and the removal of the earlier run's blocks."""
 
     def remove_others(path, **options):
-        if path.name in (journal.STAGING, journal.COMMIT):
+        if Path(path).name != writer.BLOCKS:
             remove(path, **options)
 
     return remove_others
