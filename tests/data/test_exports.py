@@ -228,6 +228,8 @@ REFUSED = {
     "date of its own": "Date,Symbol,Shares,Amount\n2025-01-02,AAA,200,36\n2025-03-02,BBB,10,28\n",
     "'post_trade'": "asset,holding,trade,post_trade,price,shares\nAAA,400,-200,200,200,-1\n",
     "'AAA option' is held": "Symbol,Class,Quantity,Value\nAAA,STK,200,40000\nAAA,OPT,2,500\n",
+    "no header above it": "Positions,Header,Symbol,Value\nPositions,Data,Cash,5\n"
+    "Other,Data,AAA,200,40000\n",
     "cash twice": "Cash:,5\nSettled cash:,700\n\n" + HEADER + ROWS,
     "not one security": "Symbol,Quantity,Value\nAAA,200,40000\nAAA,10,970\n",
 }

@@ -11,7 +11,7 @@ from mpo.data.holdings.currencies import currency_named, is_currency
 from mpo.data.holdings.headings import is_about_something_else, meaning
 from mpo.data.holdings.names import is_cash, is_total
 from mpo.data.holdings.position import Position
-from mpo.data.holdings.reading import Reading, listed
+from mpo.data.holdings.reading import SHAPE, Reading, listed
 from mpo.data.holdings.sections import Row, Table
 from mpo.data.holdings.totals import agrees
 from mpo.data.tables.headings import fold, role
@@ -136,9 +136,12 @@ def account_for(balances: list[Balance], positions: list[Position], reading: Rea
         and each not in matching
         and not (each.is_cash and (each.row.line in used or abs(each.amount - cash) < 0.01))
     ]
-    held = {each.asset for each in positions}
+    held = {each.asset for each in positions if each.asset}
     for each in left:
         missed = {reading.names.asset(cell) for cell in each.row.cells} - {None, *held}
+        if missed and not held:
+            cause = f"the row names {listed(missed)}, but no header above it says what it holds"
+            raise reading.error(cause, each.row.line, SHAPE)
         if missed:
             reading.warnings.append(
                 f"{reading.file.name}: line {each.row.line} names {listed(missed)}, but is outside "
