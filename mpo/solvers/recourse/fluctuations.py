@@ -18,7 +18,7 @@ from mpo.model.matrix import Array
 from mpo.model.stage import Stage
 from mpo.solvers.recourse.rule import Reactions
 
-FLAT = 1e-13  # of the largest curvature: below it a direction is not traded
+FLAT = 1e-13  # a direction with less than this share of the largest curvature is not traded
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +33,10 @@ class Period:
 
     @staticmethod
     def of(stage: Stage, hessian: Array, fixed: Array | None = None) -> Period:
-        """By default a fluctuation keeps to the stage's equalities."""
+        """A stage's period. Without `fixed`, a fluctuation keeps to the stage's equalities."""
         if fixed is None:
-            rows, fixed = stage.equality, np.zeros((0, len(hessian)))
+            rows = stage.equality
+            fixed = np.zeros((0, len(hessian)))
             fixed = fixed if rows is None else np.hstack([rows.x.array(), rows.v.array()])
         transition = stage.transition
         return Period(
@@ -59,8 +60,10 @@ class Period:
         size = len(ahead)
         gain = free = np.eye(size)
         if len(self.fixed):
-            on_x, on_v = self.fixed[:, :size], self.fixed[:, size:]
-            gain, free = gain - np.linalg.pinv(on_v) @ (on_x + on_v), null_space(on_v)
+            on_x = self.fixed[:, :size]
+            on_v = self.fixed[:, size:]
+            gain = gain - np.linalg.pinv(on_v) @ (on_x + on_v)
+            free = null_space(on_v)
         curvature = self.hessian[size:, size:] + ahead
         values, vectors = np.linalg.eigh(free.T @ curvature @ free)
         curved = values > FLAT * np.abs(curvature).max()
@@ -77,27 +80,31 @@ class ReactionGains:
     """
 
     def __init__(self, periods: Sequence[Period], memory: int, feedback: bool = False) -> None:
-        self.periods, self.horizon = periods, len(periods) - 1
+        self.periods = periods
+        self.horizon = len(periods) - 1
         self.memory = self.horizon if feedback else memory
         size = len(periods[0].growth)
-        none, hold = np.zeros((size, size)), np.eye(size)
+        none = np.zeros((size, size))
+        hold = np.eye(size)
         closing = periods[-1].best_gain(none)
         self.gains = {(self.horizon, 0): closing}  # by period and by the trades that are left
         weights = {0: periods[-1].cost(closing, none)}
         self.penalties: list[Array] = []  # on the mean post-trade holdings, for t = 0..T-1
         for t in reversed(range(self.horizon)):
-            period, later, weights = periods[t], weights, {}
-            born = later[self._life(t + 1)]
-            self.penalties.insert(0, period.discount * born * period.covariance)
-            compounding = (born if feedback else later[0]) * period.covariance
-            oldest = max(self._life(0) - t, 1)
-            for left in (0, *range(oldest, self._life(t) + 1)):
+            period = periods[t]
+            later = weights
+            weights = {}
+            new_weight = later[self._trades_left(t + 1)]
+            self.penalties.insert(0, period.discount * new_weight * period.covariance)
+            compounding = (new_weight if feedback else later[0]) * period.covariance
+            oldest = max(self._trades_left(0) - t, 1)
+            for left in (0, *range(oldest, self._trades_left(t) + 1)):
                 carried = period.growth.T @ later[max(left - 1, 0)] @ period.growth
                 ahead = period.discount * (carried + compounding)
                 self.gains[t, left] = period.best_gain(ahead) if left else hold
                 weights[left] = period.cost(self.gains[t, left], ahead)
 
-    def _life(self, t: int) -> int:
+    def _trades_left(self, t: int) -> int:
         """How many trades will steer a fluctuation that is first seen at t."""
         return min(self.memory, self.horizon - t)
 
@@ -110,19 +117,24 @@ class ReactionGains:
             following: dict[int, Array] = defaultdict(lambda: np.zeros((size, size)))
             for left, covariance in groups.items():
                 both = np.vstack([np.eye(size), self.gains[t, left]])
-                joint += (part := both @ covariance @ both.T)
+                part = both @ covariance @ both.T
+                joint += part
                 following[max(left - 1, 0)] += period.growth @ part[size:, size:] @ period.growth.T
             yield joint
             if t < self.horizon:
                 following[0] += joint[size:, size:] * period.covariance
-                following[self._life(t + 1)] += np.outer(exposed[t], exposed[t]) * period.covariance
+                following[self._trades_left(t + 1)] += (
+                    np.outer(exposed[t], exposed[t]) * period.covariance
+                )
             groups = following
 
     def reactions(self, exposed: Array) -> Reactions:
+        """The trade at each period for a unit of each earlier surprise, at the means `exposed`."""
         found = {}
-        for born, held in enumerate(exposed[: self.horizon]):
-            moved = np.diag(held * (self.periods[born].covariance.diagonal() > 0))
-            for t, left in enumerate(range(self._life(born + 1), 0, -1), born + 1):
+        for origin, held in enumerate(exposed[: self.horizon]):
+            moved = np.diag(held * (self.periods[origin].covariance.diagonal() > 0))
+            for t, left in enumerate(range(self._trades_left(origin + 1), 0, -1), origin + 1):
                 steered = self.gains[t, left] @ moved
-                found[t, born], moved = steered - moved, self.periods[t].growth @ steered
+                found[t, origin] = steered - moved
+                moved = self.periods[t].growth @ steered
         return found

@@ -25,19 +25,30 @@ MOST_IN_ALL = 100_000
 
 
 class Program:
+    """The convex program for a rule: its risk and cost, within the targets and mean limits."""
+
     def __init__(
         self, problem: Problem, objective: MeanVariance, moments: Moments, form: CostForm
     ) -> None:
-        self.problem, self.objective, self.moments = problem, objective, moments
-        self.unit, (buy, sell) = problem.initial.sum(), trading_rates(problem)
+        self.problem = problem
+        self.objective = objective
+        self.moments = moments
+        self.unit = problem.initial.sum()
+        buy, sell = trading_rates(problem)
         periods = range(problem.horizon)
         self.cost = sum(
-            trading_cost(buy[t], sell[t], moments.trades[t], moments.swings.get(t), form)
+            trading_cost(buy[t], sell[t], moments.trades[t], moments.loadings.get(t), form)
             for t in periods
         )
-        vectors = moments.holdings, moments.trades, moments.post_trade
         steps = [
-            Step(t, vectors[0][t], vectors[1][t], vectors[2][t], problem.returns, self.unit)
+            Step(
+                t,
+                moments.holdings[t],
+                moments.trades[t],
+                moments.post_trade[t],
+                problem.returns,
+                self.unit,
+            )
             for t in periods
         ]
         self.wealth = cp.sum(moments.holdings, axis=1)
@@ -50,21 +61,24 @@ class Program:
             self.limits["cost_budget"] = [self.cost <= objective.cost_budget]
 
     def _constraints(self, names: list[str], targets_before: int) -> list[Any]:
+        """The named limits, and the targets of the periods before `targets_before`."""
         bound = np.flatnonzero(np.isfinite(self.floors[:targets_before]))
         targets = [self.wealth[k] >= self.floors[k] for k in bound]
         return self.moments.constraints + targets + [c for n in names for c in self.limits[n]]
 
     def solve(self) -> Rule:
-        objective, moments, unit = self.objective, self.moments, self.unit
+        """The best rule. An infeasible program raises an error that names the conflict."""
+        objective = self.objective
+        moments = self.moments
+        unit = self.unit
         total = moments.risk - objective.return_weight * self.wealth[-1]
         if objective.trading_weight:
             total += objective.trading_weight * self.cost
         try:
             converged = minimise(total, self._constraints(list(self.limits), len(self.floors)))
         except NoPlanError as failure:
-            raise (
-                self._conflict() or failure if failure.status == "infeasible" else failure
-            ) from None
+            conflict = self._conflict() if failure.status == "infeasible" else None
+            raise conflict or failure from None
         figures = {"risk": moments.risk, "trading_cost": self.cost, "final_wealth": self.wealth[-1]}
         return Rule(
             unit * moments.trades.value,
@@ -77,6 +91,7 @@ class Program:
         )
 
     def _feasible(self, names: list[str]) -> bool:
+        """Whether some plan meets the named limits, the targets aside."""
         try:
             minimise(0, self._constraints(names, 0))
         except NoPlanError:
@@ -88,7 +103,8 @@ class Program:
         names = list(self.limits)
         if not self._feasible(names):
             for name in list(names):
-                if not self._feasible(rest := [other for other in names if other != name]):
+                rest = [other for other in names if other != name]
+                if not self._feasible(rest):
                     names = rest
             return InfeasibleError(
                 f"the problem is infeasible: no plan meets all of: {', '.join(names)}",
@@ -97,13 +113,15 @@ class Program:
             )
         tracking = self.objective.benchmark is not None
         for k in np.flatnonzero(np.isfinite(self.floors)).tolist():
-            capped = [*self._constraints(names, k), (best := cp.Variable()) <= self.wealth[k]]
+            best = cp.Variable()
+            capped = [*self._constraints(names, k), best <= self.wealth[k]]
             minimise(-best, [*capped, best <= self.floors[k] + 1])
             if best.value < self.floors[k]:
                 base = self.moments.index_means[k] / self.unit if tracking else 1.0
+                kind = "excess return" if tracking else "return"
                 return InfeasibleError(
                     f"the problem is infeasible: the target at period {k} is a mean "
-                    f"{'excess ' * tracking}return of {self.floors[k] - base:.2%}, and the most "
+                    f"{kind} of {self.floors[k] - base:.2%}, and the most "
                     f"that the limits ({', '.join(names)}) allow is {best.value - base:.2%}",
                     key="objective",
                     remedy="Lower the target, or use `return_weight` in its place.",
@@ -112,14 +130,12 @@ class Program:
 
 
 def by_reweighting(problem: Problem, objective: MeanVariance, memory: int) -> Rule:
-    Program(
-        problem, objective, ClosedForm(problem, objective, 0), "lower"
-    ).solve()  # or say why not
+    """Problem (4.3) for a rule too large for the conic form."""
+    open_loop = Program(problem, objective, ClosedForm(problem, objective, 0), "lower")
+    open_loop.solve()  # raises, with the cause, if the targets or limits cannot be met
     index = objective.index_holdings(problem)
-    nominal, periods = (
-        objective.nominal(problem, index.sum(axis=1)),
-        variance_periods(problem, objective),
-    )
+    nominal = objective.nominal(problem, index.sum(axis=1))
+    periods = variance_periods(problem, objective)
     rule = Reweighting(nominal, periods, memory, index).solve("upper")
     final = float(rule.post_trade[-1] @ expected_gains(problem)[-1])
     risk = rule.figures["fluctuation_cost"]
@@ -128,6 +144,7 @@ def by_reweighting(problem: Problem, objective: MeanVariance, memory: int) -> Ru
 
 
 def solve(problem: Problem, memory: int, form: CostForm) -> Rule:
+    """The best affine rule with this memory, by the method that suits the problem's size."""
     objective = problem.objective
     assert isinstance(objective, MeanVariance)
     counts = len(problem.assets) ** 2 * np.minimum(np.arange(problem.horizon), memory)

@@ -41,32 +41,36 @@ def _squared(weight: Array, columns: Any) -> Any:
 
 
 class Moments:
-    """What the program needs to know of a rule."""
+    """A rule's mean holdings, mean trades and risk, as cvxpy expressions in its variables."""
 
     solver = "Clarabel, with exact moments"
     holdings: Any  # (T + 1, assets), the means
     trades: Any  # (T, assets), the means
     post_trade: Any
     risk: Any
-    swings: dict[int, Any]  # by period: the trade less its mean is this matrix times white noise
+    loadings: dict[int, Any]  # by period: the trade less its mean is this matrix times white noise
     constraints: list[Any]
     index_means: Array  # the benchmark's mean value in dollars, at k = 0..T
 
     def reactions(self) -> Reactions:
-        """Once the program is solved."""
+        """The rule's reaction matrices in dollars, once the program is solved."""
         raise NotImplementedError
 
 
 class _Independent(Moments):
+    """The means, which with independent returns do not depend on the reactions."""
+
     def __init__(self, problem: Problem, objective: MeanVariance) -> None:
-        self.unit, index = problem.initial.sum(), objective.index_holdings(problem)
+        self.unit = problem.initial.sum()
+        index = objective.index_holdings(problem)
         self.post_trade = cp.Variable((problem.horizon, len(problem.assets)))
         grown = cp.multiply(expected_gains(problem), self.post_trade)
         self.holdings = cp.vstack([problem.initial[None] / self.unit, grown])
         self.trades = self.post_trade - self.holdings[:-1]
         self.exposed = cp.Variable(self.post_trade.shape)
         self.constraints = [self.exposed == self.post_trade - index[:-1] / self.unit]
-        self.index_means, self.swings = index.sum(axis=1), {}
+        self.index_means = index.sum(axis=1)
+        self.loadings = {}
         self.periods = variance_periods(problem, objective)
 
 
@@ -90,13 +94,14 @@ class ClosedForm(_Independent):
 class Explicit(_Independent):
     """The reactions as variables, with the variance of Lemma 5.1 as a sum of squares.
 
-    With L L' = Σ_s, the fluctuation born in period s starts as diag(z_s) L and gains Θ L at each
-    trade. In each period a part of it scatters, and costs what a drifting fluctuation does.
+    With L L' = Σ_s, the fluctuation from period s starts as diag(z_s) L and gains Θ L at each
+    trade. Each later surprise times it is a new fluctuation, which is never traded.
     """
 
     def __init__(self, problem: Problem, objective: MeanVariance, memory: int) -> None:
         super().__init__(problem, objective)
-        horizon, size = problem.horizon, len(problem.assets)
+        horizon = problem.horizon
+        size = len(problem.assets)
         weights = self.unit * objective.variance_weights(problem)
         drifting = {horizon: np.full((size, size), weights[-1])}
         for t in reversed(range(horizon)):
@@ -105,28 +110,31 @@ class Explicit(_Independent):
             drifting[t] = weights[t] + drifting[t + 1] * (period.covariance + np.outer(mean, mean))
         self._roots = [square_root(period.covariance) for period in self.periods]
         self._moves: dict[tuple[int, int], Any] = {}
-        swings, risks = defaultdict(list), []
-        for born, root in enumerate(self._roots[:horizon]):
-            last = min(born + memory, horizon - 1) if len(root) else born
-            if last == born:
-                weight = drifting[born + 1] * self.periods[born].covariance
-                risks.append(_squared(weight, self.exposed[born]))
+        loadings = defaultdict(list)
+        risks = []
+        for origin, root in enumerate(self._roots[:horizon]):
+            last = min(origin + memory, horizon - 1) if len(root) else origin
+            if last == origin:
+                weight = drifting[origin + 1] * self.periods[origin].covariance
+                risks.append(_squared(weight, self.exposed[origin]))
                 continue
-            moved = cp.multiply(self.exposed[born][:, None], root.T)
-            for t in range(born + 1, last + 1):
-                period, steered = self.periods[t], cp.Variable(root.T.shape)
+            moved = cp.multiply(self.exposed[origin][:, None], root.T)
+            for t in range(origin + 1, last + 1):
+                period = self.periods[t]
+                steered = cp.Variable(root.T.shape)
                 weight = (
                     drifting[t] if t == last else weights[t] + drifting[t + 1] * period.covariance
                 )
                 risks.append(_squared(weight, steered))
-                self._moves[t, born] = steered - moved
-                swings[t].append(self._moves[t, born])
-                self.constraints.append(period.fixed[:, size:] @ self._moves[t, born] == 0)
+                self._moves[t, origin] = steered - moved
+                loadings[t].append(self._moves[t, origin])
+                self.constraints.append(period.fixed[:, size:] @ self._moves[t, origin] == 0)
                 moved = period.growth @ steered
-        self.risk, self.swings = sum(risks), {t: cp.hstack(each) for t, each in swings.items()}
+        self.risk = sum(risks)
+        self.loadings = {t: cp.hstack(each) for t, each in loadings.items()}
 
     def reactions(self) -> Reactions:
         return {
-            (t, born): self.unit * move.value @ np.linalg.pinv(self._roots[born].T)
-            for (t, born), move in self._moves.items()
+            (t, origin): self.unit * move.value @ np.linalg.pinv(self._roots[origin].T)
+            for (t, origin), move in self._moves.items()
         }

@@ -38,17 +38,18 @@ class Rule:
 
 
 def expected_gains(problem: Problem) -> Array:
+    """The mean gross returns, (T, assets)."""
     return np.array([problem.returns.mean_at(t) for t in range(problem.horizon)])
 
 
-def trading_cost(buy: Array, sell: Array, mean: Any, swing: Any, form: CostForm) -> Any:
-    """A bound on E[buy'(u)+ + sell'(u)-] for u = mean + swing x, with E x = 0 and E x x' = I."""
+def trading_cost(buy: Array, sell: Array, mean: Any, loading: Any, form: CostForm) -> Any:
+    """A bound on E[buy'(u)+ + sell'(u)-] for u = mean + loading x, with E x = 0 and E x x' = I."""
     charged = np.flatnonzero(buy + sell)
     if not len(charged):
         return cp.Constant(0.0)
     size = cp.abs(mean[charged])
-    if form == "upper" and swing is not None:
-        size = cp.norm(cp.hstack([mean[charged][:, None], swing[charged]]), axis=1)
+    if form == "upper" and loading is not None:
+        size = cp.norm(cp.hstack([mean[charged][:, None], loading[charged]]), axis=1)
     return ((buy + sell)[charged] @ size + (buy - sell) @ mean) / 2
 
 

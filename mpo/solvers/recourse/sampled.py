@@ -27,7 +27,8 @@ SAMPLES_EACH = 5  # for each coefficient; with fewer the rule learns the sample
 
 def sample_gains(problem: Problem, count: int) -> Array:
     """Gross returns, (paths, T, assets), moved so that each period has exactly its mean."""
-    generator, periods = np.random.default_rng(STREAM), np.arange(problem.horizon)
+    generator = np.random.default_rng(STREAM)
+    periods = np.arange(problem.horizon)
     gains = np.array([problem.returns.draw(generator, periods) for _ in range(count)])
     return np.asarray(gains - gains.mean(axis=0) + expected_gains(problem))
 
@@ -40,6 +41,7 @@ def _whitener(surprises: Array) -> Array:
 
 
 def _require_room(problem: Problem, samples: int, memory: int) -> None:
+    """Refuse a rule with too many coefficients, or too few samples for them."""
     size = len(problem.assets)
     count = sum(size * (1 + size * min(t, memory)) for t in range(problem.horizon))
     if count > MOST_COEFFICIENTS:
@@ -59,11 +61,16 @@ def _require_room(problem: Problem, samples: int, memory: int) -> None:
 
 
 class Sampled(Moments):
+    """A rule's moments over sampled paths, for returns that depend on earlier ones."""
+
     def __init__(self, problem: Problem, objective: MeanVariance, memory: int) -> None:
-        count, size, horizon = objective.samples, len(problem.assets), problem.horizon
+        count = objective.samples
+        size = len(problem.assets)
+        horizon = problem.horizon
         _require_room(problem, count, memory)
         self.solver = f"Clarabel, with moments from {count:,} sampled paths"
-        self.unit, index = problem.initial.sum(), objective.index(problem)
+        self.unit = problem.initial.sum()
+        index = objective.index(problem)
         gains = sample_gains(problem, count)
         surprises = gains - expected_gains(problem)
         seen = [surprises[:, max(t - memory, 0) : t].reshape(count, -1) for t in range(horizon)]
@@ -75,12 +82,12 @@ class Sampled(Moments):
         # Column j of the table holds what feature j adds to each asset. Column 0 is the start.
         starts = np.cumsum([1, *(each.shape[1] for each in features)])
         table = cp.Variable((size, starts[-1]))
-        swings = [table[:, a + 1 : b] for a, b in pairwise(starts)]
-        self.swings = {t: each for t, each in enumerate(swings) if each.size}
+        loadings = [table[:, a + 1 : b] for a, b in pairwise(starts)]
+        self.loadings = {t: each for t, each in enumerate(loadings) if each.size}
         self.trades = table[:, starts[:-1]].T
         self.constraints = [table[:, 0] == problem.initial / self.unit - index]
-        for swing in self.swings.values():
-            self.constraints.append(np.vstack([np.ones(size), np.eye(size)[index]]) @ swing == 0)
+        for loading in self.loadings.values():
+            self.constraints.append(np.vstack([np.ones(size), np.eye(size)[index]]) @ loading == 0)
 
         grown = np.ones((count, starts[-1], size))  # by each path, since each column's trade
         form = np.zeros((table.size, table.size))
@@ -97,14 +104,15 @@ class Sampled(Moments):
             if weight:
                 centred = (live - mean).reshape(count, -1)
                 form[: mean.size, : mean.size] += weight / (count - 1) * (centred.T @ centred)
-        self.holdings, self.index_means = cp.vstack(holdings), self.unit * np.array(index_means)
+        self.holdings = cp.vstack(holdings)
+        self.index_means = self.unit * np.array(index_means)
         self.post_trade = self.holdings[:-1] + self.trades
         self.risk = cp.quad_form(cp.vec(table, order="F"), form, assume_PSD=True)
 
     def reactions(self) -> Reactions:
         found: dict[tuple[int, int], Array] = {}
-        for t, swing in self.swings.items():
-            matrix = self.unit * swing.value @ self._whiteners[t].T
+        for t, loading in self.loadings.items():
+            matrix = self.unit * loading.value @ self._whiteners[t].T
             parts = np.hsplit(matrix, matrix.shape[1] // len(matrix))
-            found |= {(t, born): part for born, part in enumerate(parts, t - len(parts))}
+            found |= {(t, origin): part for origin, part in enumerate(parts, t - len(parts))}
         return found

@@ -23,14 +23,15 @@ from mpo.solvers.recourse.rule import CostForm, Rule, expected_gains, minimise, 
 from mpo.solvers.scales import measure
 
 MOST_PERIODS = {"single_asset": 500, "worst_case_var": 60}
-NOTHING = 1e-6  # of a typical position: if none is larger, the rule is to stay out
+NOTHING = 1e-6  # if no position is above this share of a typical one, the rule is to stay out
 
 
 def return_factor(problem: Problem) -> Array:
     """Y, with Y Y' the covariance of the returns of periods 0..T-1."""
     from scipy.linalg import toeplitz
 
-    model, periods = problem.returns, range(problem.horizon)
+    model = problem.returns
+    periods = range(problem.horizon)
     deviations = np.sqrt([model.covariance_at(t).diag()[0] for t in periods])
     if not deviations.all():
         raise InputError("the asset has no risk", key="returns", remedy="Give it a variance.")
@@ -40,7 +41,7 @@ def return_factor(problem: Problem) -> Array:
 
 
 def gain_matrix(mean: Array, factor: Array, nominal: Any, recourse: Any) -> Any:
-    """G."""
+    """G, the matrix of the gain as a quadratic form in (x, 1)."""
     product = np.column_stack([factor, mean]).T @ cp.hstack([recourse, nominal[:, None]])
     return (product + product.T) / 2
 
@@ -51,8 +52,10 @@ def worst_case_floor(gain: Any, probability: float) -> tuple[Any, list[Any]]:
     By Lemma 2 that is: M >= 0, M >= (λ + floor) J - G and Tr M <= λ probability.
     """
     size = gain.shape[0]
-    floor, scale = cp.Variable(), cp.Variable(nonneg=True)
-    cover, corner = cp.Variable((size, size), PSD=True), np.diag(np.eye(size)[-1])
+    floor = cp.Variable()
+    scale = cp.Variable(nonneg=True)
+    cover = cp.Variable((size, size), PSD=True)
+    corner = np.diag(np.eye(size)[-1])
     return floor, [cover >> (scale + floor) * corner - gain, cp.trace(cover) <= scale * probability]
 
 
@@ -68,21 +71,26 @@ def _recourse(horizon: int, memory: int) -> Any:
 
 
 def solve(problem: Problem, memory: int, form: CostForm) -> Rule:
-    horizon, objective = problem.horizon, problem.objective
+    """The best affine rule with this memory, for either of the paper's objectives."""
+    horizon = problem.horizon
+    objective = problem.objective
     if horizon > (most := MOST_PERIODS[objective.key]):
         raise InputError(
             f"the {objective.key} objective plans at most {most} periods",
             key="horizon",
             remedy="Shorten it. A back-test plans afresh at every date.",
         )
-    mean, factor = expected_gains(problem)[:, 0] - 1, return_factor(problem)
+    mean = expected_gains(problem)[:, 0] - 1
+    factor = return_factor(problem)
     variances = (factor**2).sum(axis=1)
     risks = [term for term in problem.listed.values() if isinstance(term, Risk)]
     charge = variances * [sum(risk.aversion[t] for risk in risks) for t in range(horizon)]
     # Positions are counted in a typical one, and gains in what it moves by in a period.
-    price, unit = np.sqrt(variances.mean()), measure(problem.stages(), problem.initial).size
+    price = np.sqrt(variances.mean())
+    unit = measure(problem.stages(), problem.initial).size
     unit = max(abs(problem.initial[0]), min(unit, price / charge.max()) if charge.any() else unit)
-    nominal, recourse = cp.Variable(horizon), _recourse(horizon, memory)
+    nominal = cp.Variable(horizon)
+    recourse = _recourse(horizon, memory)
 
     differences = np.eye(horizon + 1, horizon) - np.eye(horizon + 1, horizon, -1) * (1 + mean)
     start = np.eye(horizon + 1)[0] * problem.initial[0] / unit
@@ -98,7 +106,8 @@ def solve(problem: Problem, memory: int, form: CostForm) -> Rule:
     parts["gain"] = (mean @ nominal + cp.sum(cp.multiply(factor, recourse))) / price
     if isinstance(objective, WorstCaseValueAtRisk):
         parts["floor"], chance = worst_case_floor(gain, objective.probability)
-        total, constraints = parts["trading_cost"] - parts["floor"], constraints + chance
+        total = parts["trading_cost"] - parts["floor"]
+        constraints = constraints + chance
     else:
         roots = np.sqrt(charge * unit / price)[:, None]
         parts["risk"] = cp.sum_squares(cp.multiply(roots, cp.hstack([recourse, nominal[:, None]])))

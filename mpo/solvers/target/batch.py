@@ -26,6 +26,7 @@ class Batch:
         return np.einsum("pi,pi->p", slope, trades)
 
     def take(self, paths: Array, cash: Array | None = None) -> Batch:
+        """The problem of some of the paths, with other `cash` if that is given."""
         return Batch(
             self.period,
             self.hessian,

@@ -15,10 +15,11 @@ from mpo.solvers import conic
 from mpo.solvers.kernels.active_set import INFEASIBLE, SOLVED, STALLED
 from mpo.solvers.target.batch import Batch
 
-DUST = 1e-9  # of a typical position: a smaller trade is rounding
+DUST = 1e-9  # a trade below this share of a typical position is rounding
 
 
 def _square(matrix: Matrix, vector: Any) -> Any:
+    """vector'(matrix)vector for cvxpy, in the matrix's own structure."""
     if matrix.dense is not None:
         return cp.quad_form(vector, matrix.array(), assume_PSD=True)
     total = 0 if matrix.factor is None else cp.sum_squares(matrix.factor @ vector)
@@ -26,11 +27,13 @@ def _square(matrix: Matrix, vector: Any) -> Any:
 
 
 class Interior:
-    """Compiled once for a period and a Hessian."""
+    """One period's trading problem as cvxpy programs, compiled once and solved for each path."""
 
     def __init__(self, problem: Problem, period: int, hessian: Matrix, unit: float) -> None:
-        size, typical = len(problem.assets), float(hessian.diag().mean())
-        self._unit, self._typical = unit, typical
+        size = len(problem.assets)
+        typical = float(hessian.diag().mean())
+        self._unit = unit
+        self._typical = typical
         self._holdings, self._slope, self._frozen = (cp.Parameter(size) for _ in range(3))
         self._cash = cp.Parameter()
         holdings, trades, post_trade = (cp.Variable(size) for _ in range(3))
@@ -56,13 +59,17 @@ class Interior:
 
     def solve(self, batch: Batch, relaxed: bool) -> tuple[Array, Array]:
         """The trades, and each path's status. The budget is 1'u + fees <= cash, or 1'u = cash."""
-        holdings, unit = batch.holdings, self._unit
+        holdings = batch.holdings
+        unit = self._unit
         frozen = np.zeros(holdings.shape, bool) if batch.frozen is None else batch.frozen
-        trades, status = np.zeros_like(holdings), np.full(len(holdings), INFEASIBLE)
+        trades = np.zeros_like(holdings)
+        status = np.full(len(holdings), INFEASIBLE)
         for path, held in enumerate(holdings):
             slope = batch.hessian.apply(held) - batch.pull[path]
-            self._holdings.value, self._slope.value = held / unit, slope / (self._typical * unit)
-            self._frozen.value, self._cash.value = 1.0 * frozen[path], batch.cash[path] / unit
+            self._holdings.value = held / unit
+            self._slope.value = slope / (self._typical * unit)
+            self._frozen.value = 1.0 * frozen[path]
+            self._cash.value = batch.cash[path] / unit
             for found, programs in self._programs.items():
                 if (outcome := conic.solve(programs[relaxed])) != "infeasible":
                     status[path] = found if outcome == "solved" else STALLED

@@ -15,6 +15,7 @@ Inverse = Callable[[Array], Array]
 
 
 def _dense(matrix: Array) -> Inverse:
+    """Solves with a dense matrix, after checking that it is not singular to rounding."""
     lower = np.linalg.cholesky(matrix)
     if (lower.diagonal() ** 2 <= SINGULAR * matrix.diagonal()).any():
         raise np.linalg.LinAlgError
@@ -27,7 +28,8 @@ def _low_rank(diagonal: Array, factor: Array) -> Inverse:
     if np.count_nonzero(diagonal == 0) > len(factor):
         raise np.linalg.LinAlgError
     inverse = np.divide(1, diagonal, out=np.zeros(len(diagonal)), where=~bare)[:, None]
-    core, own = np.eye(len(factor)) + factor @ (inverse * factor.T), factor[:, bare]
+    core = np.eye(len(factor)) + factor @ (inverse * factor.T)
+    own = factor[:, bare]
     through = np.linalg.solve(core, own)
     schur = _dense(np.diag(diagonal[bare]) + own.T @ through)
 

@@ -33,27 +33,32 @@ class _Rows(Form):
 
     def __init__(self, problem: Problem, period: int) -> None:
         super().__init__(period, problem.dynamics.variables(period), problem.returns)
-        self.size, self.fits = len(problem.assets), True
+        self.size = len(problem.assets)
+        self.fits = True
         self.boxes = np.tile([[-np.inf], [np.inf]], (2, 1, self.size))  # on u, and on z
         self.rows: list[tuple[Array, float, bool]] = []
 
     def _view(self, rows: Affine) -> int:
+        """0 for the trades and 1 for the post-trade holdings. The kernel takes no other rows."""
         self.fits &= rows is self.trades or rows is self.post_trade
         return int(rows is self.post_trade)
 
     def row(self, slopes: Array, bound: float, equal: bool) -> None:
+        """Add a limit, by its slopes in buys, sales, longs and shorts."""
         largest = np.abs(slopes).max() or 1.0
         self.rows.append((slopes / largest, bound / largest, equal))
 
     def box(self, rows: Affine, lower: Values, upper: Values, squared: bool = False) -> None:
         box = self.boxes[self._view(rows)]
-        box[0], box[1] = np.maximum(box[0], lower), np.minimum(box[1], upper)
+        box[0] = np.maximum(box[0], lower)
+        box[1] = np.minimum(box[1], upper)
 
     def equal(self, rows: Affine) -> None:
         self.linear(rows, 0.0, 0.0)
 
     def linear(self, rows: Affine, lower: Values, upper: Values) -> None:
-        on_trades, total = -rows.x.array(), rows.x.array() + rows.v.array()
+        on_trades = -rows.x.array()
+        total = rows.x.array() + rows.v.array()
         slopes = np.stack([on_trades, -on_trades, total, -total], axis=1)
         for each, low, high in zip(slopes, lower - rows.offset, upper - rows.offset, strict=True):
             if np.isfinite(high):
@@ -75,6 +80,7 @@ class _Rows(Form):
         self.fits = False
 
     def limits(self, budget: Array, equal: bool) -> Limits:
+        """The collected rows, after the budget's."""
         slopes, bounds, flags = map(np.array, zip((budget, 0.0, equal), *self.rows, strict=True))
         return Limits(slopes, bounds, flags, (slopes[:, ::2] + slopes[:, 1::2]).any(axis=0))
 
@@ -83,14 +89,19 @@ def _run(hessian: Matrix, limits: Limits, paths: Paths) -> tuple[Array, Array, A
     """The trades, the budget's multipliers, and the statuses."""
     count, size = paths.holdings.shape
     paths = Paths(*(np.require(part, float, ["C", "W"]) for part in paths))
-    post_trade, prices, status = np.empty((count, size)), np.empty(count), np.empty(count, int)
-    dense, work = np.ascontiguousarray(hessian.array()), Work.sized(size, len(limits.bounds))
+    post_trade = np.empty((count, size))
+    prices = np.empty(count)
+    status = np.empty(count, int)
+    dense = np.ascontiguousarray(hessian.array())
+    work = Work.sized(size, len(limits.bounds))
     best_trades(dense, limits, paths, work, post_trade, prices, status)
     return post_trade - paths.holdings, prices, status
 
 
 @dataclass(frozen=True, eq=False)
 class Polyhedral:
+    """One period's fees and limits, in the form that the active-set kernel takes."""
+
     relaxed: Limits  # with the budget 1'u + fees <= cash
     plain: Limits  # with 1'u = cash
     boxes: Array  # lower and upper, on the trade and on the post-trade holdings
@@ -103,22 +114,28 @@ class Polyhedral:
         rates = financing(problem).rates(period, size)
         if rates is None or size > MOST_ASSETS:
             return None
-        form, (buy, sell, short, impact) = _Rows(problem, period), rates
+        form = _Rows(problem, period)
+        buy, sell, short, impact = rates
         for term in problem.listed.values():
             if isinstance(term, Limit):
                 term.form(form)
-        one, none = np.ones(size), np.zeros(size)
+        one = np.ones(size)
+        none = np.zeros(size)
         relaxed = form.limits(np.array([1 + buy, sell - 1, none, short]), equal=False)
         plain = form.limits(np.array([one, -one, none, none]), equal=True)
         return Polyhedral(relaxed, plain, form.boxes, impact) if form.fits else None
 
     def solve(self, batch: Batch, relaxed: bool) -> tuple[Array, Array]:
         """The trades, and each path's status."""
-        holdings, frozen = batch.holdings, batch.frozen
-        (sell, buy), (floor, cap) = self.boxes
-        least, most = holdings + sell, holdings + buy
+        holdings = batch.holdings
+        frozen = batch.frozen
+        sell, buy = self.boxes[0]
+        floor, cap = self.boxes[1]
+        least = holdings + sell
+        most = holdings + buy
         if frozen is not None:
-            least, most = np.where(frozen, holdings, least), np.where(frozen, holdings, most)
+            least = np.where(frozen, holdings, least)
+            most = np.where(frozen, holdings, most)
         # Where the two boxes do not meet, the one on the trade is kept.
         lower, upper = (np.minimum(np.maximum(side, least), most) for side in (floor, cap))
         none = np.zeros_like(holdings)
@@ -136,11 +153,10 @@ class Polyhedral:
         """Newton's method on the quadratic fee, in place, from the trades that ignore it."""
         left = np.arange(len(trades))
         for _ in range(NEWTON_STEPS):
-            given, old = Paths(*(part[left] for part in paths)), trades[left]
-            extra, fee_slope = (
-                2 * np.maximum(prices[left, None], 0) * self.impact,
-                2 * self.impact * old,
-            )
+            given = Paths(*(part[left] for part in paths))
+            old = trades[left]
+            extra = 2 * np.maximum(prices[left, None], 0) * self.impact
+            fee_slope = 2 * self.impact * old
             given = given._replace(
                 pull=given.pull + extra * (given.holdings + old),
                 extra=extra,

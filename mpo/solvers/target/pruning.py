@@ -32,21 +32,29 @@ def _descend(batch: Batch, fixed: Array, solve: Solve, singly: bool) -> tuple[Ar
 
     Idle assets are frozen together, unless `singly`. The best trade on the way is kept.
     """
-    count, charged = len(batch.cash), fixed > 0
-    frozen, left = np.zeros(batch.holdings.shape, bool), np.arange(count)
-    batch, best = replace(batch, frozen=frozen), np.zeros(frozen.shape)
-    status, least = np.full(count, STALLED + 1), np.full(count, np.inf)
+    count = len(batch.cash)
+    charged = fixed > 0
+    frozen = np.zeros(batch.holdings.shape, bool)
+    left = np.arange(count)
+    batch = replace(batch, frozen=frozen)
+    best = np.zeros(frozen.shape)
+    status = np.full(count, STALLED + 1)
+    least = np.full(count, np.inf)
     while len(left):
         paying = charged & ~frozen[left]
         part = batch.take(left, batch.cash[left] - (paying * fixed).sum(axis=1))
         trades, found = solve(part)
-        idle, cost = paying & (trades == 0), part.change(trades)
+        idle = paying & (trades == 0)
+        cost = part.change(trades)
         better = (found < status[left]) | ((found == SOLVED) & (cost < least[left]))
         better &= ~idle.any(axis=1)  # or a fee that was set aside is not due
         chosen = left[better]
-        best[chosen], status[chosen], least[chosen] = trades[better], found[better], cost[better]
+        best[chosen] = trades[better]
+        status[chosen] = found[better]
+        least[chosen] = cost[better]
         worth = np.where(paying, np.abs(trades) / np.where(charged, fixed, 1), np.inf)
-        frozen[left] |= idle & (not singly)
+        if not singly:
+            frozen[left] |= idle
         hopeless = (found != SOLVED) & (status[left] == SOLVED)
         going = paying.any(axis=1) & ~hopeless
         left = left[going]

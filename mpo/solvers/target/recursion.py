@@ -46,12 +46,15 @@ class Rule:
     inertia: Matrix
 
     def trades(self, holdings: Array) -> Array:
+        """The trade from each row of holdings."""
         invested = self.base + self.fund * holdings.sum(axis=-1, keepdims=True)
         return invested + self.inertia.apply(holdings) - holdings
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """The least expected error without fees or limits, and the policy that attains it."""
+
     optimum: float
     rules: list[Rule]  # at t = 0..T-1
     values: list[Value] | None  # V_0..V_T, unless they would be large
@@ -65,10 +68,12 @@ def wealth_error(size: int, weight: float, level: float, rest: float = 0.0) -> V
 
 
 def require_dense(task: str, size: int, matrices: int, remedy: str) -> None:
+    """Refuse a task whose size × size matrices would not fit in memory."""
     ceilings.require_memory(8.0 * size**2 * matrices, task, remedy, DENSE_BYTES)
 
 
 def solve(problem: Problem) -> Solution:
+    """The optimal policy of a target-wealth problem, its fees and limits aside."""
     penalised = any(map(objective_of(problem).penalty, range(problem.horizon)))
     try:
         return _by_holdings(problem) if penalised else _by_wealth(problem)
@@ -88,44 +93,55 @@ class _Market:
 
     mean: Array
     second: Matrix
-    hedge: Array  # P⁻¹m: the holdings whose next value is nearest to one dollar
-    miss: float  # 1 - m'P⁻¹m, the mean-square error of that
-    fund: Array  # P⁻¹1 / 1'P⁻¹1
-    decay: float  # 1 / 1'P⁻¹1
+    replica: Array  # P⁻¹m: the holdings whose next value is nearest to one dollar
+    replica_error: float  # 1 - m'P⁻¹m, the mean-square error of that
+    fund: Array  # P⁻¹1 / 1'P⁻¹1: the dollar of holdings with the least second moment
+    fund_moment: float  # 1 / 1'P⁻¹1, that second moment
 
     @staticmethod
     def at(problem: Problem, period: int) -> _Market:
-        mean, covariance = problem.returns.mean_at(period), problem.returns.covariance_at(period)
+        mean = problem.returns.mean_at(period)
+        covariance = problem.returns.covariance_at(period)
         assert isinstance(problem.dynamics, Portfolio)
         if problem.dynamics.dividend_yield is not None:
             mean = mean + problem.dynamics.dividend_yield[period]
         second = covariance + Matrix(covariance.shape, factor=mean[None])
-        hedge, fund = solve_definite(second, np.array([mean, np.ones(len(mean))]))
+        replica, fund = solve_definite(second, np.array([mean, np.ones(len(mean))]))
         if (riskless := covariance.diag() == 0).any():
-            hedge, miss = riskless / mean, 0.0
+            replica = riskless / mean
+            replica_error = 0.0
         else:  # as a sum of squares, which does not cancel
-            miss = float((1 - mean @ hedge) ** 2 + covariance.form(hedge))
-        return _Market(mean, second, hedge, miss, fund / fund.sum(), 1 / fund.sum())
+            replica_error = float((1 - mean @ replica) ** 2 + covariance.form(replica))
+        return _Market(mean, second, replica, replica_error, fund / fund.sum(), 1 / fund.sum())
 
 
 def _by_wealth(problem: Problem) -> Solution:
     """V_t(x) = a_t (1'x - target_t)² + b_t. No n × n array is formed for a factor model."""
-    objective, size, horizon = objective_of(problem), len(problem.assets), problem.horizon
+    objective = objective_of(problem)
+    size = len(problem.assets)
+    horizon = problem.horizon
     weights, levels = objective.goals(horizon)
     distinct = min(max(problem.returns.periods(), problem.dynamics.periods()), horizon)
     markets = [_Market.at(problem, t) for t in range(distinct)]
-    a, targets, b, rules = weights.copy(), levels.copy(), np.zeros(horizon + 1), []
+    a = weights.copy()
+    targets = levels.copy()
+    b = np.zeros(horizon + 1)
+    rules = []
     for t in reversed(range(horizon)):
-        market, ahead = markets[min(t, distinct - 1)], targets[t + 1]
-        a[t], b[t] = a[t + 1] * market.decay, b[t + 1] + a[t + 1] * ahead**2 * market.miss
-        targets[t] = ahead * market.hedge.sum() - objective.deposit(t)
+        market = markets[min(t, distinct - 1)]
+        ahead = targets[t + 1]
+        a[t] = a[t + 1] * market.fund_moment
+        b[t] = b[t + 1] + a[t + 1] * ahead**2 * market.replica_error
+        targets[t] = ahead * market.replica.sum() - objective.deposit(t)
         aim = TradeObjective(market.second, ahead * market.mean)
-        base = ahead * market.hedge - targets[t] * market.fund
+        base = ahead * market.replica - targets[t] * market.fund
         rules.append(Rule(aim, base, market.fund, Matrix((size, size))))
         if weights[t]:
-            share, apart = weights[t] / (weights[t] + a[t]), levels[t] - targets[t]
+            share = weights[t] / (weights[t] + a[t])
+            apart = levels[t] - targets[t]
             b[t] += share * a[t] * apart**2
-            a[t], targets[t] = a[t] + weights[t], targets[t] + share * apart
+            a[t] = a[t] + weights[t]
+            targets[t] = targets[t] + share * apart
     spread = 0.0 if problem.initial_covariance is None else problem.initial_covariance.sum()
     optimum = a[0] * ((problem.initial.sum() - targets[0]) ** 2 + spread) + b[0]
     values = None
@@ -136,13 +152,19 @@ def _by_wealth(problem: Problem) -> Solution:
 
 def _by_holdings(problem: Problem) -> Solution:
     """With a trade penalty, V_t is a full quadratic in the holdings."""
-    objective, size, horizon = objective_of(problem), len(problem.assets), problem.horizon
+    objective = objective_of(problem)
+    size = len(problem.assets)
+    horizon = problem.horizon
     require_dense("`trade_penalty`", size, 3 * horizon + 10, "Remove it, or use fewer assets.")
     weights, levels = objective.goals(horizon)
-    identity, values, rules = np.eye(size), [wealth_error(size, 1.0, objective.target)], []
+    identity = np.eye(size)
+    values = [wealth_error(size, 1.0, objective.target)]
+    rules = []
     for t in reversed(range(horizon)):
-        ahead, penalty = problem.transition(t).expected(values[-1]), objective.penalty(t)
-        curvature, pull = ahead.vv.array(), -ahead.v / 2
+        ahead = problem.transition(t).expected(values[-1])
+        penalty = objective.penalty(t)
+        curvature = ahead.vv.array()
+        pull = -ahead.v / 2
         inverse = solve_definite(Matrix.of(curvature + penalty * identity), identity)
         fund = inverse.sum(axis=0) / inverse.sum()
         neutral = inverse - np.outer(fund, inverse.sum(axis=0))
@@ -150,7 +172,8 @@ def _by_holdings(problem: Problem) -> Solution:
         aim = TradeObjective(Matrix.of(curvature), pull, penalty)
         rules.append(Rule(aim, base, fund, Matrix.of(penalty * neutral)))
         gain = penalty * neutral + fund[:, None]
-        moved, own = gain - identity, wealth_error(size, weights[t], levels[t])
+        moved = gain - identity
+        own = wealth_error(size, weights[t], levels[t])
         quadratic = gain.T @ curvature @ gain + penalty * moved.T @ moved + own.quadratic
         linear = 2 * (curvature @ base - pull) @ gain + 2 * penalty * base @ moved + own.linear
         constant = base @ (curvature @ base + penalty * base - 2 * pull) + ahead.constant
@@ -159,16 +182,19 @@ def _by_holdings(problem: Problem) -> Solution:
 
 
 def holding_objective(problem: Problem, account: int) -> tuple[TradeObjective, float]:
-    """The first trade's aim if later ones only move deposits and withdrawals into `account`.
+    """What the first trade should minimise if later ones only move cash flows into `account`.
 
     The expected cost is that function plus the constant which comes with it.
     """
-    objective, size, horizon = objective_of(problem), len(problem.assets), problem.horizon
+    objective = objective_of(problem)
+    size = len(problem.assets)
+    horizon = problem.horizon
     require_dense("the best buy-and-hold portfolio", size, 10, "Use fewer assets.")
     weights, levels = objective.goals(horizon)
     ahead = problem.transition(horizon - 1).expected(wealth_error(size, 1.0, objective.target))
     for t in reversed(range(1, horizon)):
-        flow, own = np.zeros(size), wealth_error(size, weights[t], levels[t])
+        flow = np.zeros(size)
+        own = wealth_error(size, weights[t], levels[t])
         flow[account] = objective.deposit(t)
         constant = float(ahead(np.zeros(size), flow) + objective.penalty(t) * flow @ flow)
         value = Value(

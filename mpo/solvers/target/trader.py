@@ -1,4 +1,4 @@
-"""The self-financing trade that is best for a quadratic aim, for a batch of paths."""
+"""The self-financing trade that is best for a quadratic objective, for a batch of paths."""
 
 from __future__ import annotations
 
@@ -17,7 +17,9 @@ from mpo.solvers.target.polyhedral import MOST_ASSETS, Polyhedral
 from mpo.solvers.target.pruning import prune
 from mpo.solvers.target.recursion import TradeObjective
 
-SLACK, INTERIOR_SLACK = 1e-12, 1e-8  # of the portfolio's size: a smaller excess is rounding
+# A limit or the budget may be missed by this share of the portfolio's size, as rounding.
+SLACK = 1e-12
+INTERIOR_SLACK = 1e-8  # where Clarabel solves
 ROOT_STEPS = 100
 
 
@@ -29,10 +31,14 @@ def dollar_size(problem: Problem) -> float:
 
 
 class Trader:
-    """A path with no feasible trade gets one that breaks the limits as little as it can."""
+    """Finds self-financing trades within the limits, by the active-set kernel or else Clarabel.
+
+    A path with no feasible trade gets one that breaks the limits as little as it can.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self._unit = problem, dollar_size(problem)
+        self.problem = problem
+        self._unit = dollar_size(problem)
         self._identity = Matrix.of(np.ones(len(problem.assets)))
         self._polyhedral: dict[int, Polyhedral | None] = {}
         self._interior: dict[tuple[int, Matrix], Interior] = {}
@@ -41,12 +47,14 @@ class Trader:
         return {**self.__dict__, "_interior": {}}
 
     def _fast(self, period: int) -> Polyhedral | None:
+        """The period's problem for the active-set kernel, if it has that form."""
         if period not in self._polyhedral:
             self._polyhedral[period] = Polyhedral.of(self.problem, period)
         return self._polyhedral[period]
 
     @property
     def is_heuristic(self) -> bool:
+        """Whether there are fixed fees, with which a trade is not proven optimal."""
         limit = financing(self.problem)
         return any(limit.fixed(t, len(self.problem.assets)).any() for t in range(limit.periods()))
 
@@ -57,6 +65,7 @@ class Trader:
 
     @property
     def solver(self) -> str:
+        """Which solver makes the trades, and why if it is not the fast one."""
         name = "active set"
         if len(self.problem.assets) > MOST_ASSETS:
             name = f"cvxpy with Clarabel, as there are over {MOST_ASSETS} assets"
@@ -71,12 +80,15 @@ class Trader:
         moved = excess > SLACK * (np.abs(holdings) + np.abs(trades)).sum(axis=1)
         tally["projected"] += int(moved.sum())
         if moved.any():
-            trades, aim = trades.copy(), TradeObjective(self._identity, step.post_trade[moved])
+            trades = trades.copy()
+            aim = TradeObjective(self._identity, step.post_trade[moved])
             trades[moved] = self.best(period, aim, holdings[moved], tally)
         return trades
 
     def best(self, period: int, aim: TradeObjective, holdings: Array, tally: Counter[str]) -> Array:
-        limit, period = financing(self.problem), min(period, self.problem.varies_until)
+        """The trades that minimise `aim`, a row for each path. `tally` counts those that stall."""
+        limit = financing(self.problem)
+        period = min(period, self.problem.varies_until)
         cash = np.full(len(holdings), limit.deposits[period])
         pull = aim.pull + aim.penalty * holdings
         batch = Batch(period, aim.hessian, pull, holdings, cash)
@@ -92,7 +104,8 @@ class Trader:
         if fast := self._fast(batch.period):
             trades, status = fast.solve(batch, relaxed)
         else:
-            trades, status = np.empty_like(batch.holdings), np.full(len(batch.cash), STALLED)
+            trades = np.empty_like(batch.holdings)
+            status = np.full(len(batch.cash), STALLED)
         if (slow := status == STALLED).any():
             if (key := (batch.period, batch.hessian)) not in self._interior:
                 self._interior[key] = Interior(self.problem, *key, self._unit)
@@ -101,6 +114,7 @@ class Trader:
         return trades, status, np.where(slow, INTERIOR_SLACK * (size + self._unit), SLACK * size)
 
     def _unspent(self, batch: Batch, trades: Array) -> Array:
+        """The cash that each trade leaves after its fees; negative if it overspends."""
         step = self.problem.step(batch.period, batch.holdings, trades)
         fees = sum(fee.value(step) for fee in financing(self.problem).convex_fees)
         return batch.cash - np.einsum("pi->p", trades) - fees
@@ -131,18 +145,25 @@ class Trader:
 
         Also which paths converged. If even `overspent` leaves money over, it is taken.
         """
-        older, newer = np.zeros(len(slack)), np.ones(len(slack))
-        before, gap = self._unspent(batch, underspent), self._unspent(batch, overspent)
-        trades, going = overspent, gap < -slack
+        older = np.zeros(len(slack))
+        newer = np.ones(len(slack))
+        before = self._unspent(batch, underspent)
+        gap = self._unspent(batch, overspent)
+        trades = overspent
+        going = gap < -slack
         for _ in range(ROOT_STEPS):
             if not going.any():
                 break
-            share = newer - going * gap * (newer - older) / np.where(going, gap - before, 1.0)
+            secant = gap * (newer - older) / np.where(going, gap - before, 1.0)
+            share = np.where(going, newer - secant, newer)
             trades = np.where(
                 going[:, None], underspent + share[:, None] * (overspent - underspent), trades
             )
             latest = self._unspent(batch, trades)
             crossed = (latest > 0) != (gap > 0)
-            older, before = np.where(crossed, newer, older), np.where(crossed, gap, before / 2)
-            newer, gap, going = share, latest, going & (np.abs(latest) > slack)
+            older = np.where(crossed, newer, older)
+            before = np.where(crossed, gap, before / 2)
+            newer = share
+            gap = latest
+            going = going & (np.abs(latest) > slack)
         return trades, ~going
