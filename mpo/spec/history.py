@@ -197,6 +197,9 @@ class History:
     def model(self) -> tuple[ReturnModel, list[str]]:
         """The model of all the chosen history, and notes on the dates that it used."""
         chosen, notes = self._selected
+        rows = self.calendar.dates.get_indexer(chosen.index)
+        if joined := np.count_nonzero((self.calendar.spans[rows] > 1).any(axis=1)):
+            notes = [*notes, f"Returns are compounded across a holiday in {joined:,} periods."]
         if self.forecasts is not None:
             notes = notes + self.forecasts.note(self.today)
         return self.fit(chosen.to_numpy(), self.forecast()), notes
