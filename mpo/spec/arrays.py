@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mpo.data.tables.dates import any_stamp
 from mpo.data.tables.labelled import ONE_ROW_EACH, Labelled
-from mpo.data.tables.stamps import any_stamp
 from mpo.data.tables.units import unit_of
 from mpo.errors import InputError, suggest
 from mpo.model.matrix import Array, is_semidefinite

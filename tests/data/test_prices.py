@@ -30,7 +30,7 @@ TWO_ASSETS = {
     "2020-01-14;1210.25;21\n2020-01-15;#N/A;.\n",
     "transposed": "asset,2020-01-13,2020-01-14\nAA,1200.5,1210.25\nBB,20,21\n",
     "long": "ticker,date,close,adj_close\nAA,2020-01-13,1,1200.5\nAA,2020-01-14,1,1210.25\n"
-    "BB,2020-01-13,1,20\nbb,2020-01-14,1,21\n",
+    "BB,2020-01-13,1,20\nｂｂ,2020-01-14,1,21\n",
     "long, unknown words": "kun,mikä,arvo\n2020-01-13,AA,1200.5\n2020-01-13,BB,20\n"
     "2020-01-14,AA,1210.25\n2020-01-14,BB,21\n",
     "field over ticker": "Price,Close,Close,Volume,Volume\nTicker,AA,BB,AA,BB\nDate,,,,\n"
@@ -42,6 +42,10 @@ TWO_ASSETS = {
     "joined headings": "Index,AA.Close,AA.Adjusted,BB.Close,BB.Adjusted\n"
     "2020-01-13,1,1200.5,1,20\n2020-01-14,1,1210.25,1,21\n",
     "date in parts": "Year,Month,Day,AA,BB\n2020,1,13,1200.5,20\n2020,1,14,1210.25,21\n",
+    "rates beside prices": "date,AA,Yield (%),BB,Move\n2020-01-13,1200.5,1.8,20,0.1%\n"
+    "2020-01-14,1210.25,1.9,21,-0.2%\n",
+    "long, under groups": "Details,,Values\ndate,asset,px\n2020-01-13,AA,1200.5\n"
+    "2020-01-13,BB,20\n2020-01-14,AA,1210.25\n2020-01-14,BB,21\n",
     "pence": "date,AA (GBp),BB\n2020-01-13,120050,20\n2020-01-14,121025,21\n",
     "row of units": "date,AA,BB\nUnit,$000,$\n2020-01-13,1.2005,20\n2020-01-14,1.21025,21\n",
     "intraday": "time,AA,BB\n2020-01-13 16:00,1200.5,20\n2020-01-13 10:00,7,7\n"

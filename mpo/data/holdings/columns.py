@@ -20,9 +20,9 @@ from mpo.data.holdings.headings import (
 )
 from mpo.data.holdings.reading import SHAPE, Reading
 from mpo.data.holdings.sections import Table
+from mpo.data.tables.dates import written_stamp
 from mpo.data.tables.headings import fold
 from mpo.data.tables.numbers import is_number
-from mpo.data.tables.stamps import written_stamp
 from mpo.data.tables.units import unit_of
 
 _ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d")

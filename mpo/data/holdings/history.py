@@ -11,7 +11,7 @@ from mpo.data.holdings.headings import is_about_today, meaning, words
 from mpo.data.holdings.positions import account_column, is_side_heading
 from mpo.data.holdings.reading import Reading
 from mpo.data.holdings.sections import Row, Table
-from mpo.data.tables.stamps import any_stamp, full_year, written_stamp
+from mpo.data.tables.dates import any_stamp, full_year, written_stamp
 
 _PURCHASE = re.compile(r"(?:you |market |limit )?(?:buy|bought|purchase|kauf|achat|compra|koop)\b")
 _SALE = re.compile(r"(?:you |market |limit )?(?:sell|sold|sale|verkauf|vente|venta|verkoop)\b")

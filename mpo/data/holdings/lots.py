@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 from mpo.data.holdings.position import Position
 from mpo.data.holdings.reading import Reading
+from mpo.data.tables.dates import written_stamp
 from mpo.data.tables.numbers import is_missing, is_number
-from mpo.data.tables.stamps import written_stamp
 
 _LOT = re.compile(r"(?:tax ?)?lot(?: ?#?\d+)?|detail", re.I)
 _SUMMARY = re.compile(r"summary|(?:sub)?total|all(?: accounts| lots)?|combined", re.I)

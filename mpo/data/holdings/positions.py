@@ -18,10 +18,10 @@ from mpo.data.holdings.names import is_cash, is_total, ticker_within
 from mpo.data.holdings.position import Position
 from mpo.data.holdings.reading import Reading
 from mpo.data.holdings.sections import Row, Table
+from mpo.data.tables.dates import written_stamp
 from mpo.data.tables.grid import extent
 from mpo.data.tables.headings import clean_name, fold
 from mpo.data.tables.numbers import is_missing, is_number
-from mpo.data.tables.stamps import written_stamp
 from mpo.data.tables.units import unit_of
 
 _DEAREST_CURRENCY = 2  # a row such as USD with a higher price is a fund of that name

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 from mpo.data.holdings.headings import AMOUNTS, NAMING, is_about_something_else, meaning
 from mpo.data.holdings.reading import Reading
+from mpo.data.tables.dates import written_stamp
 from mpo.data.tables.grid import Grid, extent
 from mpo.data.tables.headings import role
 from mpo.data.tables.numbers import is_missing, is_number
-from mpo.data.tables.stamps import written_stamp
 from mpo.data.tables.units import is_unit_row
 
 _STATEMENT_ROWS = ("header", "data", "total", "subtotal", "notes")

@@ -6,10 +6,10 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
+from mpo.data.tables.dates import Stamp, any_stamp, numeric_stamp, written_stamp
 from mpo.data.tables.grid import Grid, extent, option
 from mpo.data.tables.headings import fold, role
 from mpo.data.tables.numbers import is_number
-from mpo.data.tables.stamps import Stamp, any_stamp, numeric_stamp, written_stamp
 from mpo.errors import InputError
 
 _SAMPLED_ROWS = 40

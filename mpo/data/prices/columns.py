@@ -160,6 +160,11 @@ def _headings(rows: list[list[str]], dates: int, width: int) -> tuple[list[str],
         labels_assets = label == "asset" or (
             spans and (label in ("name", "date") or not names[dates])
         )
+        heads_long_table = any(
+            role(name) == "asset" and not name.isupper() for name in beside(names)
+        )
+        if heads_long_table:
+            continue
         if labels_assets and are_fields(beside(fields)) and not are_fields(beside(names)):
             size = max(len(fields), len(names))
             return _carried(fields, size, extent(names)), _carried(names, size, size)

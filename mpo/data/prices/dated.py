@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -160,6 +161,8 @@ def _read(
     dropped = block.dropped + _unused(columns, layout)
     reading = Reading(file, how, dropped, grid.warnings + dates.warnings)
     values = np.column_stack([_values(c, mark, block.lines, reading) for c in layout.columns])
+    if layout.name == "wide" and "price" in roles and options.kind is None:
+        layout, values = _without_rates(layout, values, reading)
     values, typed = _with_units(layout, values, options, block.lines, file)
     frame = _by_day(layout, values, dates.moments, np.array(block.lines), reading)
     reading.assets.extend(frame.columns)
@@ -225,6 +228,25 @@ def _values(column: Column, mark: Mark, lines: list[int], reading: Reading) -> n
         reading.dropped.append(f"{coded.sum()} of '{name}' coded as missing ({values[coded][0]:g})")
         values[coded] = np.nan
     return values
+
+
+def _without_rates(
+    layout: Layout, values: np.ndarray, reading: Reading
+) -> tuple[Layout, np.ndarray]:
+    """A table of prices without its columns in % or bp, such as a yield or a daily change."""
+    is_rate = np.array([_is_all_rates(column) for column in layout.columns])
+    others = values[:, ~is_rate]
+    others = others[~np.isnan(others)]
+    if not is_rate.any() or not len(others) or others.min() < 0 or np.median(others) < 1:
+        return layout, values
+    names = np.array(layout.assets)
+    reading.dropped.append(f"columns in % or bp, beside prices: {', '.join(names[is_rate])}")
+    columns = list(compress(layout.columns, ~is_rate))
+    return replace(layout, columns=columns, assets=names[~is_rate].tolist()), values[:, ~is_rate]
+
+
+def _is_all_rates(column: Column) -> bool:
+    return column.is_rate or all(has_unit(cell) or is_missing(cell) for cell in column.cells)
 
 
 def _with_units(
@@ -300,7 +322,9 @@ def _by_day(
                 f"{numbers[at]:.10g} on line {lines[rows[at]]}",
                 file=reading.file,
                 line=int(lines[rows[at + 1]]),
-                remedy="Remove one of them.",
+                remedy="Remove one of them."
+                if layout.owner
+                else "Remove one of them, or name each row's asset in a column headed `asset`.",
             )
         if copies := len(set(rows[1:][same_time])):
             reading.dropped.append(f"{copies:,} repeated row{'s' * (copies > 1)}")

@@ -9,15 +9,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice, permutations
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 
 from mpo.data.prices.columns import Column, are_fields
 from mpo.data.tables.archives import COMPRESSED_SUFFIXES
+from mpo.data.tables.dates import written_stamp
 from mpo.data.tables.grid import option
 from mpo.data.tables.headings import clean_name, fold, has_role, role
 from mpo.data.tables.numbers import Mark, is_missing, is_number, to_numbers
-from mpo.data.tables.stamps import written_stamp
 from mpo.data.tables.units import unit_of
 from mpo.errors import InputError, suggest
 
@@ -47,13 +48,13 @@ class Layout:
 
     @cached_property
     def row_assets(self) -> list[str]:
-        """Each row's asset, if the table is long. Names that differ only in case are one."""
+        """Each row's asset, in a long table. Names that differ only in case or width are one."""
         cells = self.owner.cells if self.owner else []
         usual: dict[str, str] = {}
         spellings = {}
         for cell, _ in Counter(cells).most_common():
             name = clean_name(cell)
-            spellings[cell] = usual.setdefault(name.casefold(), name)
+            spellings[cell] = usual.setdefault(normalize("NFKC", name).casefold(), name)
         return [spellings[cell] for cell in cells]
 
 

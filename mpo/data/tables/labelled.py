@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
+from mpo.data.tables.dates import written_stamp
 from mpo.data.tables.grid import Grid, extent, read_grid
 from mpo.data.tables.headings import clean_name, role
 from mpo.data.tables.numbers import decimal_mark, has_unit, is_number, to_numbers
-from mpo.data.tables.stamps import written_stamp
 from mpo.data.tables.units import is_unit_row, unit_in_title, unit_of
 from mpo.errors import InputError
 
