@@ -97,7 +97,7 @@ def test_a_week_is_the_same_week_under_any_label(days_after_monday, other):
     calendar = align(frame, "prices", "weekly")
     expected = weekly(0).pct_change().iloc[1:]
     np.testing.assert_allclose(calendar.returns, np.column_stack([expected, expected]))
-    alike = (other, days_after_monday) in [("Mondays", 0), ("Fridays", 4)]
+    alike = days_after_monday in ([0] if other == "Mondays" else [4, 5])
     assert bool(calendar.warnings) != alike
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mpo.data.prices.periods import (
+    FRIDAY,
     MONDAY,
     SUNDAY,
     Frequency,
@@ -36,7 +37,8 @@ def week_labels(
     }
     daily = [name for name, own in zip(frame.columns, frequencies, strict=True) if own == "daily"]
     examples = {day: name for name, day in reversed(labels.items())}
-    if len(examples) + bool(daily) < 2:
+    all_close_on_friday = examples.keys() <= {FRIDAY, FRIDAY + 1}
+    if all_close_on_friday or len(examples) + bool(daily) < 2:
         return set(), []
     sundays = [name for name, day in labels.items() if day == SUNDAY]
     others = daily + [name for name, day in labels.items() if day != SUNDAY]
