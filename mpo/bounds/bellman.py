@@ -12,7 +12,7 @@ from mpo.bounds import diagnosis
 from mpo.bounds.base import Bound, Table, by_period, method, require_independent
 from mpo.bounds.chain import ACCURACY, Chain, Dual, solve_dual, with_multipliers
 from mpo.bounds.moments import trajectory
-from mpo.errors import UnboundedError
+from mpo.errors import SolverError, UnboundedError
 from mpo.model.matrix import Array
 from mpo.model.parameters import ByPeriod
 from mpo.model.problem import Problem
@@ -127,6 +127,8 @@ def certify(
         return _evaluate(problem, stages, scales, np.zeros(0), None, accuracy)
     except NoPlanError as failure:
         raise diagnosis.explain(problem, scales, failure.status) from None
+    except SolverError as failure:  # a solver may stall on its way to infinity
+        raise diagnosis.runaway("the problem", problem, scales, stages) or failure from None
 
 
 def exactness(problem: Problem) -> str | None:
@@ -150,7 +152,7 @@ def solver_note(problem: Problem, fast: bool) -> str:
         return "operator splitting"
     if slow := problem.slow_terms():
         return f"cvxpy with Clarabel, as there is no fast form of {', '.join(slow)}"
-    return "cvxpy with Clarabel, as operator splitting did not reach the accuracy needed"
+    return "Clarabel, as operator splitting did not reach the accuracy needed"
 
 
 def _moments_table(problem: Problem, certificate: Certificate) -> dict[str, Table]:

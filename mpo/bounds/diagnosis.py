@@ -10,11 +10,13 @@ import numpy as np
 from mpo.bounds.base import Bounds
 from mpo.bounds.tail import outgrown
 from mpo.errors import InfeasibleError, MpoError, SolverError, UnboundedError
+from mpo.model.matrix import Matrix
 from mpo.model.problem import Problem
+from mpo.model.rates import weighs_trades
 from mpo.model.stage import Stage
 from mpo.model.term import Limit
 from mpo.solvers.conic import ConicPlan
-from mpo.solvers.plan import by_splitting
+from mpo.solvers.plan import by_splitting, interior_solver
 from mpo.solvers.projection import Projection, limits_only
 from mpo.solvers.scales import Scales, measure
 
@@ -27,7 +29,7 @@ def _feasible(problem: Problem, scales: Scales, through: int) -> bool:
     The limits are convex, so the mean of any feasible policy would be such a plan.
     """
     stages = [limits_only(stage) for stage in problem.stages()[: through + 1]]
-    return ConicPlan(stages, scales).solve(problem.initial) != "infeasible"
+    return interior_solver(stages, scales).solve(problem.initial) != "infeasible"
 
 
 def conflict(problem: Problem, scales: Scales, offset: int = 0) -> InfeasibleError | None:
@@ -62,8 +64,53 @@ def conflict(problem: Problem, scales: Scales, offset: int = 0) -> InfeasibleErr
     )
 
 
+def _allows_only_nothing(problem: Problem, scales: Scales) -> bool:
+    """Whether the first period's limits on holdings allow the empty portfolio and no other.
+
+    A convex set is one point if a direction drawn at random gains nothing on it either way.
+    """
+    limits = [term for term in problem.listed.values() if isinstance(term, Limit)]
+    on_holdings = [term for term in limits if not weighs_trades(problem.stage_of([term], 0))]
+    stage = problem.stage_of(on_holdings, 0)
+    state = np.zeros((1, len(stage.cost.x)))
+    small = np.full((1, len(stage.cost.v)), 1e-3 * scales.size)
+    if stage.slow or stage.excess(state, small)[0] <= 0 or stage.excess(state, 0 * small)[0] > 0:
+        return False
+    distance = stage.variables.post_trade.square(Matrix.of(np.ones(len(problem.assets))))
+    solver = interior_solver([stage.plus(distance)], Scales(scales.size, scales.size))
+    direction = np.random.default_rng(0).standard_normal((1, len(stage.cost.v))) * scales.size
+    for pull in (direction, -direction):
+        if solver.solve(state[0], pull) != "solved":
+            return False
+        held = stage.variables.post_trade(*solver.trajectory())
+        if np.abs(held).max() > 1e-4 * scales.size:
+            return False
+    return True
+
+
+def require_room_to_invest(problem: Problem, scales: Scales) -> None:
+    """Raise if the limits always leave nothing to hold, as caps that sum to under 100% do."""
+    limits = {name: term for name, term in problem.listed.items() if isinstance(term, Limit)}
+    varies = any(term.periods() > 1 for term in limits.values()) or problem.timed()
+    if problem.objective.system != "portfolio" or varies or not limits:
+        return
+    if not _allows_only_nothing(problem, scales):
+        return
+    for name in list(limits):
+        if _allows_only_nothing(fewer := problem.without(name), scales):
+            problem = fewer
+            del limits[name]
+    raise InfeasibleError(
+        f"only the empty portfolio meets {' and '.join(limits)}",
+        key="constraints",
+        remedy="Loosen one. Caps on weights must add up to at least 100%, unless there is an "
+        "`account`, whose cash takes the rest.",
+    )
+
+
 def screen(problem: Problem, scales: Scales) -> None:
     """Raise at once if the limits conflict. It is quick when each period's limits can be met."""
+    require_room_to_invest(problem, scales)
     stages = {stage: None for stage in problem.stages() if stage.terms}
     state = problem.initial[None]
     for stage in stages:
@@ -87,12 +134,14 @@ def examine(problem: Problem) -> None:
     if problem.infinite:  # the last period's holdings are worth something, which the plan omits
         stages = [limits_only(stage) for stage in stages]
     if by_splitting(stages, problem.initial, scales, 1e-4, iterations=1500) is None:
-        status = ConicPlan(stages, scales).solve(problem.initial)
+        status = interior_solver(stages, scales).solve(problem.initial)
         if status in ("infeasible", "unbounded"):
             raise explain(problem, scales, status)
+        if status != "solved" and (found := runaway("the problem", problem, scales, stages)):
+            raise found
 
 
-def _runaway(
+def runaway(
     subject: str, problem: Problem, scales: Scales, stages: Sequence[Stage]
 ) -> UnboundedError | None:
     plan = ConicPlan(stages, scales, reach=REACH)
@@ -129,14 +178,14 @@ def _runaway(
 def explain(problem: Problem, scales: Scales, status: str) -> MpoError:
     if status == "infeasible":
         return conflict(problem, scales) or _unconfirmed(status)
-    found = _runaway("the problem", problem, scales, problem.stages())
+    found = runaway("the problem", problem, scales, problem.stages())
     return found or (outgrown() if problem.infinite else _unconfirmed(status))
 
 
 def unbounded_policy(
     key: str, problem: Problem, scales: Scales, stages: Sequence[Stage]
 ) -> MpoError:
-    found = _runaway(f"the plan of the policy '{key}'", problem, scales, stages)
+    found = runaway(f"the plan of the policy '{key}'", problem, scales, stages)
     return found or _unconfirmed("unbounded")
 
 

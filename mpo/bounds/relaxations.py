@@ -2,24 +2,47 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+
+import numpy as np
 
 from mpo.bounds.base import Bound, method
 from mpo.bounds.bellman import bellman, certify
 from mpo.errors import InputError, SolverError, UnboundedError
 from mpo.model.problem import Problem
-from mpo.model.term import Limit
-from mpo.model.terms.trading_costs import Impact, OrderBook, Spread
+from mpo.model.rates import may_be_negative, weighs_trades
+from mpo.model.stage import Stage
+from mpo.model.term import Cost, Limit, Step, Term
+
+
+def _removable(problem: Problem, matches: Callable[[Stage, Step], bool]) -> list[str]:
+    """The terms whose stages match, less any cost that may be negative: dropping that would not
+    leave a bound."""
+    empty = np.zeros((1, len(problem.assets)))
+
+    def is_removable(term: Term) -> bool:
+        found = False
+        for period in problem.periods_of(term):
+            stage = problem.stage_of([term], period)
+            step = problem.step(period, empty, empty)
+            found |= matches(stage, step)
+            if isinstance(term, Cost):
+                negative = term.may_be_negative(step) if stage.slow else may_be_negative(stage)
+                if negative:
+                    return False
+        return found
+
+    return [name for name, term in problem.listed.items() if is_removable(term)]
 
 
 def without_transaction_costs(problem: Problem) -> Problem:
-    return problem.without(
-        *(
-            name
-            for name, term in problem.listed.items()
-            if isinstance(term, Spread | Impact | OrderBook) or getattr(term, "on_trades", False)
-        )
-    )
+    """The problem without the costs and limits that depend on the trade."""
+
+    def on_trades(stage: Stage, step: Step) -> bool:
+        return weighs_trades(stage) or any(term.reads_trades(step) for term in stage.slow)
+
+    return problem.without(*_removable(problem, on_trades))
 
 
 def _relaxed(problem: Problem, description: str) -> Bound:
@@ -37,9 +60,8 @@ def frictionless(problem: Problem) -> Bound:
 
 @method("quadratic")
 def quadratic(problem: Problem) -> Bound:
-    """The optimum with the quadratic costs alone. A user's cost may be negative, so it stays."""
-    bent = {term for stage in problem.stages() for term in stage.terms if not term.custom}
-    names = [n for n, term in problem.listed.items() if isinstance(term, Limit) or term in bent]
+    """The optimum with the quadratic costs alone."""
+    names = _removable(problem, lambda stage, step: bool(stage.terms or stage.equality))
     return _relaxed(problem.without(*names), "with its quadratic costs alone")
 
 

@@ -22,6 +22,7 @@ from mpo.policies.bands import no_trade_bands
 from mpo.policies.base import Policy
 from mpo.simulation.backtest import breaches
 from mpo.solvers.kernels.jit import clock
+from mpo.solvers.scales import measure
 from mpo.spec.config import Config, Overrides, Source
 
 MISMATCH = 0.1  # the share of `capital` by which an account may differ from it without a warning
@@ -125,6 +126,7 @@ def trade(
         cash = current.cash
         notes = list(current.notes)
         entry = loaded.policies([policy] if policy else (), problem.objective.policies)[0]
+        diagnosis.require_room_to_invest(problem, measure(problem.stages(), problem.initial))
         began = clock()
         trader, at = _trader(entry.build(loaded.blueprint.reader), problem, period, held)
         problem = trader.problem

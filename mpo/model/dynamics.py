@@ -21,6 +21,10 @@ class Variables:
     trades: Affine
     post_trade: Affine
 
+    def vectors(self) -> dict[str, Affine]:
+        """By the names that a `Step` has for them."""
+        return {"holdings": self.holdings, "trades": self.trades, "post_trade": self.post_trade}
+
     def after(self, state: Affine) -> Variables:
         return Variables(state, self.trades.after(state), self.post_trade.after(state))
 

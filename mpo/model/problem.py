@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from mpo.model.dynamics import Dynamics
 from mpo.model.form import Form
 from mpo.model.matrix import Array, Matrix
 from mpo.model.objectives.base import Objective
+from mpo.model.rates import Rates
 from mpo.model.returns.base import ReturnModel
 from mpo.model.stage import Stage
 from mpo.model.term import Cost, Limit, Step, Term
@@ -106,13 +107,25 @@ class Problem:
         if not last:
             period = min(period, self.varies_until)
         if period not in self._stages:
-            variables = self.dynamics.variables(period)
-            form = Form(period, variables, self.returns, self.tighten)
-            for term in self.terms.values():
-                if term.applies(last):
-                    form.add(term)
-            self._stages[period] = form.stage(self.transition(period))
+            terms = [term for term in self.terms.values() if term.applies(last)]
+            self._stages[period] = self.stage_of(terms, period)
         return self._stages[period]
+
+    def stage_of(self, terms: Iterable[Term], period: int) -> Stage:
+        """The stage that some terms alone would make."""
+        form = Form(period, self.dynamics.variables(period), self.returns, self.tighten)
+        for term in terms:
+            form.add(term)
+        return form.stage(self.transition(period))
+
+    def rates(self, terms: Iterable[Term], period: int) -> Rates | None:
+        """Some costs as rates for each asset, or None if they have no such form."""
+        applied = [term for term in terms if term.applies(self.is_last(period))]
+        return Rates.of(self.stage_of(applied, period))
+
+    def periods_of(self, term: Term) -> range:
+        """The periods that between them show every form that a term takes."""
+        return range(self.horizon + 1 if term.custom and self.timed() else term.periods())
 
     def stages(self, first: int = 0) -> list[Stage]:
         return [self.stage(period) for period in range(first, self.horizon + 1)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -9,6 +10,7 @@ from mpo.model.form import Form
 from mpo.model.matrix import Array, Matrix
 from mpo.model.parameters import Configurable
 from mpo.model.returns.base import ReturnModel
+from mpo.model.stage import Stage
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,16 @@ class Step:
     returns: ReturnModel
     unit: float = 1.0
     skipped: int = 0  # periods that `period` counts and `returns` does not
+
+    @staticmethod
+    def of(source: Form | Stage, vectors: Mapping[str, Any], unit: float = 1.0) -> Step:
+        """The step of a stage's period and market, with these vectors by name."""
+        assert source.returns is not None
+        return Step(source.period, returns=source.returns, unit=unit, **vectors)
+
+    def vectors(self) -> dict[str, Any]:
+        """The parts that a policy decides, by name."""
+        return {"holdings": self.holdings, "trades": self.trades, "post_trade": self.post_trade}
 
     @property
     def covariance(self) -> Matrix:
@@ -45,6 +57,10 @@ class Term(Configurable):
         """Whether it depends on the period in some way that its fields do not show."""
         return False
 
+    def reads_trades(self, step: Step) -> bool:
+        """For a term with no fast form: whether it depends on the trade."""
+        return False
+
     def applies(self, last: bool) -> bool:
         return self.at_end or not last
 
@@ -52,10 +68,15 @@ class Term(Configurable):
 class Cost(Term):
     registry: ClassVar[dict[str, Any]] = {}
     is_cash: ClassVar[bool] = True  # a risk charge is not, so a back-test does not pay it
+    is_convex: ClassVar[bool] = True
 
     def value(self, step: Step) -> Array:
         """Dollars, for each path."""
         raise NotImplementedError
+
+    def may_be_negative(self, step: Step) -> bool:
+        """For a cost with no fast form: False if it is never below zero."""
+        return False
 
     def expression(self, step: Step) -> Any:
         """A convex cvxpy expression, in `step.unit` dollars."""

@@ -1,51 +1,49 @@
-"""The same stages in cvxpy, solved by Clarabel: for terms with no fast form, or a last resort."""
+"""Stages in cvxpy, from their terms' own expressions: for terms that have no fast form."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from mpo.model.algebra import Affine
+from mpo.errors import SolverError
+from mpo.model.algebra import Affine, Quadratic
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array, Matrix
 from mpo.model.stage import Stage
 from mpo.model.term import Cost, Limit, Step
+from mpo.solvers.interior import ACCURACY, Status, attempts, status_of
 from mpo.solvers.scales import Scales
 
-Status = Literal["solved", "inaccurate", "infeasible", "unbounded", "failed"]
-ACCURACY = 1e-10
+SEARCHED = 10.0  # how far from the plan a point below a tangent is sought, in units of size
+SHORTFALL = 1e-4  # of the plan's cost: the most by which the tangents may need lowering
 
 
-def solve(problem: Any, accuracy: float = ACCURACY, **options: Any) -> Status:
-    """Run Clarabel on a cvxpy problem. "solved" promises residuals and a gap below 1e-7."""
-    names = ("tol_gap_abs", "tol_gap_rel", "tol_feas")
-    statuses: dict[str, Status] = {
-        "optimal": "solved",
-        "infeasible": "infeasible",
-        "unbounded": "unbounded",
-    }
-    # Clarabel calls a solve inaccurate when it meets only the reduced tolerances.
-    attempts: list[tuple[float, float, Status]] = [
-        (accuracy, 1e-7, "solved"),
-        (1e-7, 1e-4, "inaccurate"),
-    ]
-    for aim, accepted, nearly in attempts:
-        settings = dict.fromkeys(names, aim) | {f"reduced_{name}": accepted for name in names}
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the status says it
-            try:
-                problem.solve(solver="CLARABEL", warm_start=False, **settings, **options)
-            except cp.SolverError:
-                continue
-        if problem.status == "optimal_inaccurate":
-            return nearly
-        if status := statuses.get(problem.status.removesuffix("_inaccurate")):
-            return status
-    return "failed"
+def solve_with_gap(problem: Any, accuracy: float = ACCURACY) -> tuple[Status, float]:
+    """Run Clarabel on a cvxpy problem. "solved" promises residuals and a gap below 1e-7.
+
+    Returns the status, and the gap between the primal and the dual objectives.
+    """
+    for settings, nearly in attempts(accuracy):
+        data, chain, inverse = problem.get_problem_data("CLARABEL", solver_opts=settings)
+        solution = chain.solve_via_data(problem, data, False, False, dict(settings))
+        status = status_of(solution, nearly)
+        if status in ("solved", "inaccurate"):
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")  # as status says
+                problem.unpack_results(solution, chain, inverse)
+            return status, abs(solution.obj_val - solution.obj_val_dual)
+        if status != "failed":
+            return status, np.inf
+    return "failed", np.inf
+
+
+def solve(problem: Any, accuracy: float = ACCURACY) -> Status:
+    return solve_with_gap(problem, accuracy)[0]
 
 
 def softened(constraints: Sequence[Any]) -> tuple[Any, list[Any]]:
@@ -74,6 +72,11 @@ class _Copy:
     step: Step
     ties: list[Any]
     cost: Any
+    rules: list[Any]
+
+    @property
+    def vectors(self) -> list[Any]:
+        return list(self.step.vectors().values())
 
 
 class ConicPlan:
@@ -97,7 +100,10 @@ class ConicPlan:
         self._weights = np.cumprod([1.0, *(stage.transition.discount for stage in stages[:-1])])
         self._constant = self._weights @ [stage.cost.constant for stage in stages]
         self._copies: list[_Copy | None] = []
-        constraints, total = [both[0, :n] == self._initial], 0
+        self._is_users = any(term.custom for stage in stages for term in stage.slow)
+        self._pull = cp.Parameter((len(stages), m))
+        constraints = [both[0, :n] == self._initial]
+        total = -cp.sum(cp.multiply(self._pull, both[:, n:]))
         for t, (stage, weight) in enumerate(zip(stages, self._weights, strict=True)):
             x, v, cost = both[t, :n], both[t, n:], stage.cost
             hessian = scipy.sparse.block_array(
@@ -114,8 +120,7 @@ class ConicPlan:
             self._copies.append(copy := self._copy(stage, x, v) if stage.terms else None)
             if copy is not None:
                 total += weight * copy.cost
-                limits = (term for term in stage.terms if isinstance(term, Limit))
-                rules = [rule for term in limits for rule in term.constraints(copy.step)]
+                rules = copy.rules
                 if soft:
                     breach, rules = softened(rules)
                     total += (1e2 if t else 1e4) * max(scales.price, 1.0) * breach
@@ -125,19 +130,26 @@ class ConicPlan:
         self._problem = cp.Problem(cp.Minimize(total / scales.price), constraints)
 
     def _copy(self, stage: Stage, x: Any, v: Any) -> _Copy:
-        variables, unit = stage.variables, self.scales.size
-        maps = variables.holdings, variables.trades, variables.post_trade
-        holdings, trades, post_trade = variables = [cp.Variable(len(rows)) for rows in maps]
-        step = Step(stage.period, holdings, trades, post_trade, stage.returns, unit)
-        ties = [
-            affine(rows, x, v, unit) == each for rows, each in zip(maps, variables, strict=True)
-        ]
+        unit = self.scales.size
+        maps = stage.variables.vectors()
+        symbols = {name: cp.Variable(len(rows)) for name, rows in maps.items()}
+        step = Step.of(stage, symbols, unit)
+        ties = [affine(maps[name], x, v, unit) == symbols[name] for name in maps]
         costs = [term.expression(step) for term in stage.terms if isinstance(term, Cost)]
-        return _Copy(step, ties, sum(costs, cp.Constant(0.0)))
+        limits = [term for term in stage.terms if isinstance(term, Limit)]
+        rules = [rule for term in limits for rule in term.constraints(step)]
+        return _Copy(step, ties, sum(costs, cp.Constant(0.0)), rules)
 
-    def solve(self, initial: Array) -> Status:
+    def solve(self, initial: Array, pull: Array | None = None) -> Status:
+        """With `pull`, of shape (stages, m), the first few decisions v also earn pull'v."""
         self._initial.value = initial / self.scales.size
-        return solve(self._problem)
+        earned = np.zeros(self._pull.shape)
+        if pull is not None:
+            earned[: len(pull)] = pull * self._weights[: len(pull), None]
+        self._pull.value = earned
+        vars(self).pop("_tangents", None)
+        status, self._gap = solve_with_gap(self._problem)
+        return status
 
     @property
     def value(self) -> float:
@@ -150,22 +162,82 @@ class ConicPlan:
         return float(self._problem.solver_stats.solve_time)
 
     def trajectory(self) -> tuple[Array, Array]:
-        both, n = self.scales.size * self._both.value, self._initial.size
-        return both[:, :n], both[:, n:]
+        both = self.scales.size * self._both.value
+        return both[:, : self._initial.size], both[:, self._initial.size :]
 
-    def tangents(self) -> list[tuple[list[Array], float]]:
-        """For each stage, a slope on each view and a constant, which lie below its terms."""
-        size, price = self.scales.size, self.scales.price
-        info = self._problem.solver_stats.extra_stats
-        gap = abs(getattr(info, "obj_val", 0.0) - getattr(info, "obj_val_dual", 0.0))
-        margin = max(gap, ACCURACY * (1 + abs(self._problem.value))) * size * price
-        found: list[tuple[list[Array], float]] = []
-        for copy, weight in zip(self._copies, self._weights, strict=True):
-            if copy is None:
-                found.append(([], 0.0))
-                continue
-            slopes = [np.atleast_1d(tie.dual_value) * price / weight for tie in copy.ties]
-            points = copy.step.holdings, copy.step.trades, copy.step.post_trade
-            level = copy.cost.value - sum(s @ p.value for s, p in zip(slopes, points, strict=True))
-            found.append((slopes, size * float(level) - margin / self._weights.sum()))
-        return found
+    def tangent(self, t: int, stage: Stage) -> Quadratic:
+        """An affine function that lies below stage t's terms, wherever its limits hold."""
+        total = Quadratic.zero(*stage.cost.vx.shape[::-1])
+        if t in self._tangents:
+            slopes, level = self._tangents[t]
+            total.constant = level * self.scales.size
+            for rows, slope in zip(stage.variables.vectors().values(), slopes, strict=True):
+                total += rows.dot(slope)
+        return total
+
+    @cached_property
+    def _tangents(self) -> dict[int, tuple[list[Array], float]]:
+        """By stage, a slope on each vector and a level, from the solver's multipliers.
+
+        They are only as good as the solve. So each level is lowered to the least value that can be
+        found of the terms less the slopes, and by the duality gaps. If that takes more than
+        rounding, the multipliers are not to be trusted.
+        """
+        price = self.scales.price
+        copies = {t: copy for t, copy in enumerate(self._copies) if copy is not None}
+        if not copies:
+            return {}
+        slopes = {
+            t: [np.atleast_1d(tie.dual_value) * price / self._weights[t] for tie in copy.ties]
+            for t, copy in copies.items()
+        }
+        points = {t: [each.value for each in copy.vectors] for t, copy in copies.items()}
+        excess = {
+            t: copy.cost - sum(s @ each for s, each in zip(slopes[t], copy.vectors, strict=True))
+            for t, copy in copies.items()
+        }
+        claimed = np.array([float(each.value) for each in excess.values()])
+        levels = claimed.copy()
+        gap = max(self._gap, ACCURACY * (1 + abs(self._problem.value)))
+        allowed = SHORTFALL * price * (1 + abs(self._problem.value))
+        if self._is_users:
+            gap += _search(copies, excess, points, price)
+            levels = np.fmin(levels, [float(each.value) for each in excess.values()])
+        levels = np.fmin(levels, [_probe(copies[t], excess[t], points[t]) for t in copies])
+        levels -= gap * price / self._weights[list(copies)].sum()
+        if not (claimed - levels).sum() <= allowed:
+            raise _unproven()
+        return {t: (slopes[t], float(level)) for t, level in zip(copies, levels, strict=True)}
+
+
+def _unproven() -> SolverError:
+    return SolverError(
+        "there is no bound: the tangents that the solver gives for the terms with no fast form do "
+        "not lie below them. Write each term so that its parts are of like size."
+    )
+
+
+def _search(
+    copies: dict[int, _Copy], excess: dict[int, Any], points: dict[int, list[Array]], price: float
+) -> float:
+    """Move each stage's vectors to where cost less slopes is least; return the duality gap."""
+    rules = [rule for copy in copies.values() for rule in copy.rules]
+    for t, copy in copies.items():
+        for vector, point in zip(copy.vectors, points[t], strict=True):
+            rules += [vector <= point + SEARCHED, vector >= point - SEARCHED]
+    status, gap = solve_with_gap(cp.Problem(cp.Minimize(sum(excess.values()) / price), rules))
+    if status not in ("solved", "inaccurate"):
+        raise _unproven()
+    return gap
+
+
+def _probe(copy: _Copy, excess: Any, point: list[Array]) -> float:
+    """The least cost less slopes at a few points that meet the limits, by plain evaluation."""
+    random, least = np.random.default_rng(0), np.inf
+    for multiple, noise in zip((0, 0.5, 2, 1, 1, 1), (0, 0, 0, 0.01, 0.1, 1), strict=True):
+        for vector, at in zip(copy.vectors, point, strict=True):
+            vector.save_value(multiple * at + noise * random.standard_normal(at.shape))
+        with np.errstate(all="ignore"):
+            if all(np.all(rule.violation() <= 0) for rule in copy.rules):
+                least = np.fmin(least, float(excess.value))
+    return float(least)

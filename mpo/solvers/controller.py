@@ -11,7 +11,6 @@ import numpy as np
 from mpo.model.matrix import Array
 from mpo.model.stage import Stage
 from mpo.solvers.batch import Batch
-from mpo.solvers.conic import ConicPlan
 from mpo.solvers.plan import (
     NoPlanError,
     Plan,
@@ -19,6 +18,7 @@ from mpo.solvers.plan import (
     WarmStart,
     by_interior_point,
     by_splitting,
+    interior_solver,
 )
 from mpo.solvers.projection import Projection
 from mpo.solvers.scales import Scales
@@ -40,7 +40,7 @@ class Controller:
         self.warm: WarmStart | None = None
         self._separable: dict[Stage, Separable] = {}
         self._projections: dict[Stage, Projection] = {}
-        self._conic: dict[tuple[int, bool], ConicPlan] = {}
+        self._conic: dict[tuple[int, bool], Any] = {}
         alone = len(stages) == 1 and Descent.suits(self.separable(0))
         self.descent = Descent(self.separable(0)) if alone else None
 
@@ -109,7 +109,7 @@ class Controller:
             )
         for soft in (False, True):  # where no plan meets the limits, the one that breaks them least
             if (first, soft) not in self._conic:
-                self._conic[first, soft] = ConicPlan(stages, self.scales, soft=soft)
+                self._conic[first, soft] = interior_solver(stages, self.scales, soft)
             if (status := self._conic[first, soft].solve(state)) != "infeasible":
                 break
         if status == "unbounded" and not soft:

@@ -12,6 +12,7 @@ from mpo.model.algebra import Quadratic
 from mpo.model.matrix import Array
 from mpo.model.stage import Stage
 from mpo.solvers.conic import ConicPlan
+from mpo.solvers.interior import InteriorPoint
 from mpo.solvers.scales import Scales
 from mpo.solvers.splitting import Iterates, Outcome, Splitting, Tolerance
 from mpo.solvers.step_size import Rows, solve_adaptively
@@ -93,16 +94,18 @@ def centred(plan: SplitPlan) -> WarmStart | None:
 
 @dataclass(frozen=True, eq=False)
 class InteriorPlan(Plan):
-    tangents: list[tuple[list[Array], float]]
+    solver: InteriorPoint | ConicPlan
 
     def tangent(self, t: int, stage: Stage) -> Quadratic:
-        slopes, level = self.tangents[t]
-        total = Quadratic.zero(self.states.shape[1], self.decisions.shape[1])
-        total.constant = level
-        variables = stage.variables.holdings, stage.variables.trades, stage.variables.post_trade
-        for rows, slope in zip(variables, slopes, strict=False):
-            total += rows.dot(slope)
-        return total
+        return self.solver.tangent(t, stage)
+
+
+def interior_solver(
+    stages: Sequence[Stage], scales: Scales, soft: bool = False
+) -> InteriorPoint | ConicPlan:
+    """Clarabel, through cvxpy only if a term needs that. With `soft`, limits may be broken."""
+    kind = InteriorPoint if InteriorPoint.suits(stages) else ConicPlan
+    return kind(stages, scales, soft=soft)
 
 
 def by_splitting(
@@ -134,7 +137,7 @@ def by_splitting(
 
 
 def by_interior_point(stages: Sequence[Stage], initial: Array, scales: Scales) -> InteriorPlan:
-    plan = ConicPlan(stages, scales)
+    plan = interior_solver(stages, scales)
     status = plan.solve(initial)
     if status in ("infeasible", "unbounded"):
         raise NoPlanError(status)
@@ -143,4 +146,4 @@ def by_interior_point(stages: Sequence[Stage], initial: Array, scales: Scales) -
             "neither operator splitting nor Clarabel solved the plan to full accuracy. "
             "Look for limits that leave almost no room, or values many powers of ten apart."
         )
-    return InteriorPlan(*plan.trajectory(), plan.tangents())
+    return InteriorPlan(*plan.trajectory(), plan)

@@ -1,22 +1,15 @@
-"""Warnings of likely slips in units."""
+"""Warnings of likely slips in a config, such as a percentage typed as a fraction."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from mpo.model.problem import Problem
-from mpo.model.terms.exposure_limits import Exposure
-from mpo.model.terms.holding_costs import Risk, ShortFee
-from mpo.model.terms.position_limits import (
-    Leverage,
-    LongOnly,
-    Position,
-    ShortRatio,
-    TotalShort,
-    TotalValue,
-)
-from mpo.model.terms.trade_limits import TradeSize, Turnover
-from mpo.model.terms.trading_costs import Spread
+from mpo.model.stage import Stage
+from mpo.model.term import Cost, Limit
+
+TWINS = 0.9999  # the correlation from which two assets are all but identical
+TWINS_UP_TO = 2000  # assets
 
 
 def unit_warnings(problem: Problem) -> list[str]:
@@ -41,40 +34,64 @@ def unit_warnings(problem: Problem) -> list[str]:
             f"The typical standard deviation is {np.median(deviation[risky]):.0%} a period. The "
             "covariance may be in percent: it must be of fractions."
         )
+    return found + _twin_warnings(problem) + _term_warnings(problem)
+
+
+def _twin_warnings(problem: Problem) -> list[str]:
+    covariance = problem.returns.covariance_at(0)
+    if len(problem.assets) > TWINS_UP_TO:
+        return []
+    deviation = np.sqrt(covariance.diag())
+    scale = np.divide(1, deviation, out=np.zeros_like(deviation), where=deviation > 0)
+    correlation = np.abs(np.triu(covariance.array(), 1)) * np.outer(scale, scale)
+    pairs = np.argwhere(correlation > TWINS)
+    if not len(pairs):
+        return []
+    first, second = (problem.assets[place] for place in pairs[0])
+    more = f" So are {len(pairs) - 1:,} more pairs." if len(pairs) > 1 else ""
+    return [
+        f"{first} and {second} are all but identical, so a large long position in one against a "
+        f"short one in the other looks riskless.{more} Keep one of them, or limit the positions."
+    ]
+
+
+def _dollar_cap(stage: Stage) -> float:
+    """The smallest positive cap in dollars of a stage's limits, or infinity."""
+    caps = [piece.upper for piece in stage.kinked] + [[each.bound] for each in stage.budgets]
+    amounts = np.concatenate([[np.inf], *caps])
+    return float(amounts[amounts > 0].min())
+
+
+def _term_warnings(problem: Problem) -> list[str]:
+    size = problem.capital or float(np.abs(problem.initial).sum())
+    variances = problem.returns.covariance_at(0).diag()
+    found = []
+    can_run_up_debt = problem.infinite
     for name, term in problem.listed.items():
-        rates = (
-            term.rates(0)
-            if isinstance(term, Spread)
-            else term.rate[0]
-            if isinstance(term, ShortFee)
-            else 0.0
-        )
-        if np.max(rates) >= 0.25:
+        if isinstance(term, Cost) and not term.is_convex:
+            continue
+        stage = problem.stage_of([term], 0)
+        if isinstance(term, Limit):
+            short = -1e30 * np.ones((1, len(problem.assets)))
+            can_run_up_debt &= bool(term.excess(problem.step(0, short, 0 * short))[0] <= 0)
+            if size >= 1e4 and (cap := _dollar_cap(stage)) <= 3:
+                remedy = f"For a share, write `{cap:.0%} of capital`."
+                found.append(f"The limit '{name}' is ${cap:.2f}. {remedy}")
+            continue
+        rate = max((np.max([each.plus, each.minus]) for each in stage.kinked), default=0.0)
+        if rate >= 0.25:
             found.append(
-                f"The rate of '{name}' reaches {np.max(rates):.0%}. "
+                f"The rate of '{name}' reaches {rate:.0%}. "
                 "Rates are fractions: write 0.001 or 10 bp."
             )
-    return found + _dollar_warnings(problem)
-
-
-def _dollar_warnings(problem: Problem) -> list[str]:
-    size, found = problem.capital or float(np.abs(problem.initial).sum()), []
-    for name, term in problem.listed.items():
-        in_dollars = isinstance(term, Position | TotalValue | TotalShort | TradeSize | Turnover)
-        in_dollars |= isinstance(term, Exposure) and not term.relative
-        most = getattr(term, "max", None)
-        if in_dollars and most and size >= 1e4 and 0 < np.min(most[0]) <= 3:
-            found.append(
-                f"The limit '{name}' is ${np.min(most[0]):.2f}. "
-                f"For a share, write `{np.min(most[0]):.0%} of capital`."
-            )
-        if isinstance(term, Risk) and size >= 1e4 and term.aversion[0] * size > 1e3:
+        is_risk = stage.cost.vx.is_zero and variances.any()
+        aversion = stage.cost.vv.diag().sum() / variances.sum() if is_risk else 0.0
+        if size >= 1e4 and aversion * size > 1e3:
             found.append(
                 f"The aversion of '{name}' is for each dollar, and leaves almost nothing worth "
-                f"holding. You may mean `{term.aversion[0]:g} / capital`."
+                f"holding. You may mean `{aversion:g} / capital`."
             )
-    floors = LongOnly, Position, TotalValue, TotalShort, ShortRatio, Leverage
-    if problem.infinite and not any(isinstance(term, floors) for term in problem.listed.values()):
+    if can_run_up_debt:
         found.append(
             "With no last period, a short position is never repaid, and its proceeds count as "
             "profit. `long_only` or `total_value: {min: 0}` prevents that."

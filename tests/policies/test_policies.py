@@ -83,7 +83,7 @@ def test_a_users_terms_equal_the_built_in_ones(folder):
     assert mine.summary["sample_mean"]["mpc"] == pytest.approx(
         theirs.summary["sample_mean"]["mpc"], abs=1e-4
     )
-    assert "no fast form of my_fee, my_cap" in mine.summary["solver"]["mpc"]
+    assert mine.summary["solver"]["mpc"] == theirs.summary["solver"]["mpc"]
     held = mine.table("trajectories/half").query("period < 3")["post_trade"]
     assert held.to_numpy() == pytest.approx(0.3, abs=1e-6)
 

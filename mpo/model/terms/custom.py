@@ -10,27 +10,34 @@ from typing import Any, Self
 import numpy as np
 
 from mpo.errors import InputError, MpoError
+from mpo.model.expressions.recognition import Recogniser
+from mpo.model.expressions.rescaling import rescaled
+from mpo.model.form import Form
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array
 from mpo.model.term import Cost, Limit, Step, Term
 
-VIEWS = ("holdings", "trades", "post_trade")
+# A limit whose slope is within this factor of 1 is taken to be written in dollars.
+DOLLAR_SLOPE = 100.0
 
 
 def _in_dollars(step: Step) -> Step:
-    return replace(step, unit=1.0, **{name: step.unit * getattr(step, name) for name in VIEWS})
+    vectors = {name: step.unit * vector for name, vector in step.vectors().items()}
+    return replace(step, unit=1.0, **vectors)
 
 
 def _symbols(step: Step) -> Step:
-    variables: dict[str, Any] = {n: cp.Variable(getattr(step, n).shape[-1]) for n in VIEWS}
-    return replace(step, **variables)
+    """A step of cvxpy variables, for one path of a step of arrays."""
+    vectors = {name: cp.Variable(vector.shape[1:]) for name, vector in step.vectors().items()}
+    return replace(step, **vectors)
 
 
 class _Watched:
     """Stands for a step, and notes whether its period is read."""
 
     def __init__(self, step: Step) -> None:
-        self._step, self.timed = step, False
+        self._step = step
+        self.timed = False
 
     def __getattr__(self, name: str) -> Any:
         self.timed |= name == "period"
@@ -43,7 +50,10 @@ class _Custom(Term):
     _skipped = 0
 
     def _written(self, step: Any) -> Any:
-        """What the user's own method returns."""
+        """What the user's own method returns, once it is known to be convex."""
+        raise NotImplementedError
+
+    def _recognise(self, recogniser: Recogniser, written: Any) -> bool:
         raise NotImplementedError
 
     def _call(self, step: Step, watch: Callable[[Step], Any] = lambda step: step) -> Any:
@@ -65,10 +75,24 @@ class _Custom(Term):
         vars(later)["_skipped"] = self._skipped + periods
         return later
 
+    def form(self, form: Form) -> None:
+        vectors = form.variables.vectors()
+        symbols = {name: cp.Variable(len(rows)) for name, rows in vectors.items()}
+        recogniser = Recogniser(form, {vectors[name]: symbols[name] for name in vectors})
+        if not self._recognise(recogniser, self._call(Step.of(form, symbols))):
+            form.leave_to_cvxpy(self)
+
     def reads_period(self, step: Step) -> bool:
         watched = _Watched(_symbols(step))
         self._call(step, lambda _: watched)
         return watched.timed
+
+    def reads_trades(self, step: Step) -> bool:
+        symbols = _symbols(step)
+        written = self._call(symbols)
+        parts = written if isinstance(written, list) else [written]
+        read = {variable.id for part in parts for variable in part.variables()}
+        return symbols.trades.id in read or {symbols.holdings.id, symbols.post_trade.id} <= read
 
     def _not_convex(self) -> InputError:
         return InputError(
@@ -76,66 +100,122 @@ class _Custom(Term):
             remedy="Follow cvxpy's DCP rules: a scalar for a cost, and <=, >= or == in a limit.",
         )
 
-    def _by_path(self, step: Step, build: Callable[[Step], list[Any]]) -> Array:
-        """The largest entry of some cvxpy expressions, at each path of a batch."""
-        symbols = _symbols(step)
-        expressions, values = build(symbols), np.empty(len(step.holdings))
+    def _by_path(self, step: Step, symbols: Step, expressions: list[Any]) -> Array:
+        """The largest entry of each expression of `symbols`: a row a path, a column for each."""
+        values = np.empty((len(step.holdings), len(expressions)))
         for path in range(len(values)):
-            for name in VIEWS:
-                getattr(symbols, name).value = getattr(step, name)[path]
+            for name, vector in step.vectors().items():
+                getattr(symbols, name).save_value(vector[path])
             found = [expression.value for expression in expressions]
             if any(value is None for value in found):
                 raise InputError(
                     f"the term '{self.key}' has variables of its own, so it has no value on a path",
                     remedy="Write it in step.holdings, step.trades and step.post_trade alone.",
                 )
-            values[path] = max((np.max(value) for value in found), default=-np.inf)
+            values[path] = [np.max(value) for value in found]
         return values
 
 
 class CustomCost(_Custom, Cost):
-    """Subclass this, set `key`, and write `cost`."""
+    """A cost of your own. Subclass this, set `key`, and write `cost`.
+
+    Attributes:
+        key: Its name under `costs` in a config. Annotated class attributes become its keys.
+        at_end: Whether the closing trade pays it too. False by default.
+        is_cash: Whether it is paid, as a fee is. Set it to False for a charge such as risk.
+    """
 
     def cost(self, step: Step) -> Any:
-        """A convex scalar cvxpy expression, in dollars."""
+        """One period's cost.
+
+        Args:
+            step: The period, with `holdings`, `trades` and `post_trade` as cvxpy vectors.
+
+        Returns:
+            A convex scalar cvxpy expression, in dollars.
+        """
         raise NotImplementedError
 
     def _written(self, step: Any) -> Any:
-        return cp.Constant(0.0) + self.cost(step)
-
-    def expression(self, step: Step) -> Any:
-        cost = self._call(_in_dollars(step))
+        cost = cp.Constant(0.0) + self.cost(step)
         if not (cost.is_scalar() and cost.is_convex()):
             raise self._not_convex()
-        return cost / step.unit
+        return cost
+
+    def _recognise(self, recogniser: Recogniser, written: Any) -> bool:
+        return recogniser.add_cost(written)
+
+    def expression(self, step: Step) -> Any:
+        return rescaled(self._call(_in_dollars(step)))[0] / step.unit
 
     def value(self, step: Step) -> Array:
-        return self._by_path(step, lambda symbols: [self._call(symbols)])
+        symbols = _symbols(step)
+        return self._by_path(step, symbols, [self._call(symbols)])[:, 0]
+
+    def may_be_negative(self, step: Step) -> bool:
+        return not self._call(_symbols(step)).is_nonneg()
 
 
 class CustomLimit(_Custom, Limit):
-    """Subclass this, set `key`, and write `limit`."""
+    """A limit of your own. Subclass this, set `key`, and write `limit`.
+
+    Attributes:
+        key: Its name under `constraints` in a config. Annotated class attributes become its keys.
+        at_end: Whether the closing trade must meet it too. False by default.
+    """
 
     def limit(self, step: Step) -> Any:
-        """A convex cvxpy constraint made with <=, >= or ==, or a list of them, in dollars."""
+        """One period's limit.
+
+        Args:
+            step: The period, with `holdings`, `trades` and `post_trade` as cvxpy vectors.
+
+        Returns:
+            A convex cvxpy constraint made with <=, >= or ==, or a list of them.
+        """
         raise NotImplementedError
 
     def _written(self, step: Any) -> Any:
         given = self.limit(step)
-        return list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
-
-    def constraints(self, step: Step) -> list[Any]:
-        constraints: list[Any] = self._call(_in_dollars(step))
+        if given is None:
+            return []
+        constraints = list(given) if isinstance(given, list | tuple) else [given]
         plain = cp.constraints.Inequality, cp.constraints.Equality
         if not all(isinstance(each, plain) and each.is_dcp() for each in constraints):
             raise self._not_convex()
         return constraints
 
-    def excess(self, step: Step) -> Array:
-        def sides(symbols: Step) -> list[Any]:
-            return [
-                cp.abs(each.expr) if isinstance(each, cp.constraints.Equality) else each.expr
-                for each in self.constraints(symbols)
-            ]
+    def _recognise(self, recogniser: Recogniser, written: Any) -> bool:
+        return recogniser.add_limits(written)
 
-        return self._by_path(step, sides)
+    def constraints(self, step: Step) -> list[Any]:
+        constraints = []
+        for each in self._call(_in_dollars(step)):
+            side, size = rescaled(each.expr)
+            side = side / (size or 1.0)
+            constraints.append(side == 0 if _is_equality(each) else side <= 0)
+        return constraints
+
+    def excess(self, step: Step) -> Array:
+        """A limit in other units, such as squared dollars, is converted by its slope."""
+        symbols = _symbols(step)
+        sides = [cp.abs(c.expr) if _is_equality(c) else c.expr for c in self._call(symbols)]
+        excess = self._by_path(step, symbols, sides)
+        nudge = 1e-3 * max(np.abs(step.post_trade).max(), np.abs(step.holdings).max())
+        if not (sides and nudge):
+            return excess.max(axis=1, initial=-np.inf)
+        worst = np.full(4, excess.max(axis=1).argmax())
+        random = np.random.default_rng(0)
+        nudged = {
+            name: vector[worst] + nudge * random.uniform(-1, 1, vector[worst].shape)
+            for name, vector in step.vectors().items()
+        }
+        with np.errstate(all="ignore"):
+            moved = self._by_path(replace(step, **nudged), symbols, sides) - excess[worst]
+        slopes = np.nan_to_num(np.abs(moved), posinf=0.0).max(axis=0) / nudge
+        in_dollars = (slopes == 0) | ((slopes > 1 / DOLLAR_SLOPE) & (slopes < DOLLAR_SLOPE))
+        return np.asarray((excess / np.where(in_dollars, 1.0, slopes)).max(axis=1))
+
+
+def _is_equality(constraint: Any) -> bool:
+    return isinstance(constraint, cp.constraints.Equality)

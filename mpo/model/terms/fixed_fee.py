@@ -23,6 +23,7 @@ class FixedFee(Cost):
     """The sum of `amount` over the assets with u != 0. For the target_wealth objective only."""
 
     key = "fixed_fee"
+    is_convex = False
     amount: Rate
 
     def value(self, step: Step) -> Array:
