@@ -27,11 +27,13 @@ if TYPE_CHECKING:
     from mpo.experiment.verbs import write_report as write_report
     from mpo.model.control_problem import ControlProblem as ControlProblem
     from mpo.model.control_problem import Scenarios as Scenarios
+    from mpo.model.state import Decision as Decision
+    from mpo.model.state import State as State
     from mpo.model.term import Step as Step
     from mpo.model.terms.custom import CustomCost as CustomCost
     from mpo.model.terms.custom import CustomLimit as CustomLimit
-    from mpo.policies.base import Policy as Policy
     from mpo.policies.custom import ConvexPolicy as ConvexPolicy
+    from mpo.policies.custom import CustomPolicy as Policy  # noqa: F401
     from mpo.solvers.osc import OSC as OSC
     from mpo.solvers.osc import Solution as Solution
 
@@ -50,9 +52,10 @@ _HOMES = {
     "solvers.osc": ("OSC", "Solution"),
     "model.term": ("Step",),
     "model.terms.custom": ("CustomCost", "CustomLimit"),
-    "policies.base": ("Policy",),
-    "policies.custom": ("ConvexPolicy",),
+    "model.state": ("Decision", "State"),
+    "policies.custom": ("ConvexPolicy", "Policy"),
 }
+_CLASSES = {"Policy": "CustomPolicy"}  # where the public name is not the class's own
 __all__ = ["InfeasibleError", "InputError", "MpoError", "SolverError", "UnboundedError"]
 __all__ += [name for names in _HOMES.values() for name in names]
 
@@ -60,7 +63,7 @@ __all__ += [name for names in _HOMES.values() for name in names]
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(importlib.import_module(f"mpo.{module}"), name)
+            return getattr(importlib.import_module(f"mpo.{module}"), _CLASSES.get(name, name))
     raise AttributeError(f"module 'mpo' has no attribute '{name}'")
 
 

@@ -7,6 +7,8 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from mpo.cli import main
+from mpo.model.term import Cost, Limit
+from mpo.policies.base import Policy
 
 SMALL = """\
 horizon: 6
@@ -30,6 +32,18 @@ def _one_blas_thread():
 
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(autouse=True)
+def _registries_are_restored():
+    """A class that one test defines is not offered in another's error messages."""
+    registries = [kind.registry for kind in (Cost, Limit, Policy)]
+    before = [dict(registry) for registry in registries]
+    yield
+    for registry, kinds in zip(registries, before, strict=True):
+        for key in registry.keys() - kinds.keys():
+            if not registry[key].__module__.startswith("mpo."):
+                del registry[key]
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ import numpy as np
 from mpo.bounds.base import Bounds
 from mpo.experiment.simulating import rollout
 from mpo.model.term import Step
+from mpo.policies.execution import Execution
 from mpo.simulation import statistics
 from mpo.simulation.monte_carlo import run_paths
 from mpo.simulation.workers import Workers
@@ -137,6 +138,15 @@ def bound_policy(config, bounds, name, prepare=False):
     if prepare:
         policy.prepare()
     return policy
+
+
+def decided(policy, period, holdings):
+    """A bound policy's executed decision, from holdings with a row a path."""
+    return Execution(policy).step(period, policy.problem.state(holdings))
+
+
+def traded(policy, period, holdings):
+    return decided(policy, period, holdings).trades
 
 
 def simulated(config, bounds, name, paths):

@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 
 from tests import problems
-from tests.problems import NO_SDP, SAMPLED_LIMITS, TERMS, bound_policy, load, random_config
+from tests.problems import (
+    NO_SDP,
+    SAMPLED_LIMITS,
+    TERMS,
+    bound_policy,
+    load,
+    random_config,
+    traded,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 seeds = pytest.mark.parametrize("seed", range(len(TERMS)), ids=TERMS)
@@ -27,11 +35,10 @@ def test_trades_match_cvxpy_and_meet_every_limit(seed, prepare):
     }
     for name, expected in wanted.items():
         policy = bound_policy(config, bounds, name, prepare)
-        policy.start(2)
-        trades = policy.execute(period, holdings)
+        trades, _, status = problems.decided(policy, period, holdings)
         # Batches of MPC stop at a residual of 1e-3, which is their documented accuracy.
         assert trades == pytest.approx(np.array(expected), abs=5e-3 if prepare else 1e-4), name
-        assert not policy.tally["unconverged"]
+        assert not status.any()
         step = problem.step(period, holdings, trades)
         assert all(limit.excess(step).max() <= 1e-7 for limit in problem.limits.values())
 
@@ -61,7 +68,7 @@ def test_order_of_assets_and_size_of_dollars_change_nothing(seed):
     def answers(**changes):
         config, bounds = load(random_config(seed, terms, **changes))
         start = config.problem.initial[None]
-        trades = [bound_policy(config, bounds, name).execute(0, start) for name in ("adp", "mpc")]
+        trades = [traded(bound_policy(config, bounds, name), 0, start) for name in ("adp", "mpc")]
         return bounds().value, np.vstack(trades)
 
     value, trades = answers()

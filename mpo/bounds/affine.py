@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 from mpo import ceilings
 from mpo.bounds import diagnosis
-from mpo.bounds.base import Bound, by_period, method, require_independent
+from mpo.bounds.base import Bound, by_period, method
 from mpo.errors import InfeasibleError, InputError, UnboundedError
+from mpo.model.needs import IN_EXPECTATION, INDEPENDENT, objective_among
 from mpo.model.objectives.mean_variance import MeanVariance, Memory
 from mpo.model.problem import Problem
 from mpo.solvers.plan import NoPlanError
@@ -25,11 +26,13 @@ def _revenue(problem: Problem, memory: int, form: CostForm) -> Rule:
     needs = {
         "a finite horizon": problem.infinite,
         "known initial holdings": problem.initial_covariance is not None,
-        "returns that are independent over time": not problem.returns.independent,
+        "returns that are independent over time": not problem.independent,
+        "dividends that are known": problem.transition(0).income_variance is not None,
     }
-    for need in filter(needs.__getitem__, needs):
+    lacking = [need for need, is_lacking in needs.items() if is_lacking]
+    if lacking:
         raise InputError(
-            f"with the revenue objective, an affine policy needs {need}",
+            f"with the revenue objective, an affine policy needs {lacking[0]}",
             remedy="Use mpc. The mean_variance and single_asset objectives take dependent returns.",
         )
     stages = problem.stages()
@@ -37,7 +40,7 @@ def _revenue(problem: Problem, memory: int, form: CostForm) -> Rule:
     try:
         return Reweighting(problem, periods, memory).solve(form)
     except NoPlanError as failure:
-        raise diagnosis.explain(problem, measure(stages, problem.initial), failure.status) from None
+        raise diagnosis.explain(problem, measure(stages, problem.start), failure.status) from None
 
 
 @dataclass(frozen=True)
@@ -124,10 +127,10 @@ def _policies(problem: Problem, memory: int) -> str:
 
 def _estimate(problem: Problem) -> str:
     sampled = isinstance(problem.objective, MeanVariance) and not problem.returns.independent
-    return " It is estimated from sampled paths, so it has sampling error." * sampled
+    return " It is estimated from sampled paths, so it has sampling error." if sampled else ""
 
 
-@method("affine_lower")
+@method("affine_lower", IN_EXPECTATION)
 def lower(problem: Problem) -> Bound:
     """A trade's mean cost is at least the cost of the mean trade."""
     memory = covered_depth(problem)
@@ -135,7 +138,7 @@ def lower(problem: Problem) -> Bound:
     return _bound(problem, best_rule(problem, memory, "lower"), caveat + _estimate(problem))
 
 
-@method("affine_upper")
+@method("affine_upper", IN_EXPECTATION)
 def upper(problem: Problem) -> Bound:
     """A trade's mean cost is at most the cost of its root mean square."""
     memory = depth(problem)
@@ -146,14 +149,13 @@ def upper(problem: Problem) -> Bound:
     return _bound(problem, best_rule(problem, memory, "upper"), caveat + _estimate(problem))
 
 
-@method("feedback")
+@method("feedback", objective_among("mean_variance"), INDEPENDENT)
 def feedback(problem: Problem) -> Bound:
     """For every policy that meets the targets and limits in expectation.
 
     With costs counted on the mean trades, what is left for the fluctuations is linear-quadratic,
     and linear feedback from the holdings solves it exactly.
     """
-    require_independent(problem)
     objective = problem.objective
     assert isinstance(objective, MeanVariance)
     moments = ClosedForm(problem, objective, problem.horizon, feedback=True)

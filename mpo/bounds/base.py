@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from mpo.errors import InputError
+from mpo.errors import InputError, suggest
+from mpo.model import needs
 from mpo.model.algebra import Value
 from mpo.model.matrix import Array
 from mpo.model.parameters import ByPeriod
 from mpo.model.problem import Problem
+from mpo.model.state import Shock
 from mpo.solvers.kernels.jit import clock
 
 Values = ByPeriod[Value]
@@ -35,35 +37,48 @@ class Bound:
     seconds: float = 0.0
 
 
-Method = Callable[[Problem], Bound]
+class SampledBound(Protocol):
+    """A bound that is the mean of a value for each path. The simulation layer draws the paths."""
+
+    block: int  # how many paths to take at once
+
+    def __call__(self, initial: Array, shocks: Sequence[Shock]) -> float: ...
+
+
+class Method(NamedTuple):
+    compute: Callable[[Problem], Any]  # a Bound, or if `is_sampled` a SampledBound
+    needs: tuple[needs.Need, ...]
+    is_sampled: bool
+
+
 METHODS: dict[str, Method] = {}
+Compute = TypeVar("Compute", bound=Callable[..., Any])
 
 
-def method(name: str) -> Callable[[Method], Method]:
-    """Register a way to compute a bound. An objective lists the ones that suit it."""
+def method(name: str, *wants: needs.Need, sampled: bool = False) -> Callable[[Compute], Compute]:
+    """Register a way to compute a bound. It is offered for every problem that meets its needs."""
 
-    def register(function: Method) -> Method:
-        METHODS[name] = function
-        return function
+    def register(compute: Compute) -> Compute:
+        METHODS[name] = Method(compute, wants, sampled)
+        return compute
 
     return register
 
 
+def is_sampled(name: str) -> bool:
+    return name in METHODS and METHODS[name].is_sampled
+
+
+def suits(problem: Problem, name: str) -> bool:
+    return name in METHODS and needs.unmet(METHODS[name].needs, problem) is None
+
+
 def require_suitable(problem: Problem, name: str) -> None:
-    if name not in problem.objective.bounds:
-        raise InputError(
-            f"'{name}' is not a bound for the {problem.objective.key} objective",
-            remedy=f"Choose from: {', '.join(problem.objective.bounds)}.",
-        )
-
-
-def require_independent(problem: Problem) -> None:
-    if not problem.returns.independent:
-        raise InputError(
-            "this bound needs returns that are independent over time, and the model's are not",
-            key="returns.model",
-            remedy="Use another return model, or an objective made for dependent returns.",
-        )
+    if name not in METHODS:
+        known = [each for each in METHODS if suits(problem, each)]
+        raise InputError(f"'{name}' is not a bound", remedy=suggest(name, known))
+    others = {key: each.needs for key, each in METHODS.items()}
+    needs.require(problem, f"the bound '{name}'", METHODS[name].needs, others)
 
 
 class Bounds:
@@ -73,11 +88,11 @@ class Bounds:
         self.problem, self._known = problem, dict(known or {})
 
     def __call__(self, name: str | None = None) -> Bound:
-        name = name or self.problem.objective.bounds[0]
+        name = name or self.problem.objective.bound
         if name not in self._known:
             require_suitable(self.problem, name)
             start = clock()
-            bound = METHODS[name](self.problem)
+            bound = METHODS[name].compute(self.problem)
             self._known[name] = replace(bound, method=name, seconds=clock() - start)
         return self._known[name]
 

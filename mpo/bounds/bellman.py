@@ -9,11 +9,12 @@ import numpy as np
 
 from mpo import ceilings
 from mpo.bounds import diagnosis
-from mpo.bounds.base import Bound, Table, by_period, method, require_independent
+from mpo.bounds.base import Bound, Table, by_period, method
 from mpo.bounds.chain import ACCURACY, Chain, Dual, solve_dual, with_multipliers
 from mpo.bounds.moments import trajectory
 from mpo.errors import SolverError, UnboundedError
 from mpo.model.matrix import Array
+from mpo.model.needs import INDEPENDENT, STAGES
 from mpo.model.parameters import ByPeriod
 from mpo.model.problem import Problem
 from mpo.model.stage import Stage
@@ -45,7 +46,7 @@ def _evaluate(
     stages = with_multipliers(stages, multipliers)
     chain = Chain.of(stages, problem.infinite, before.chain.curvatures[-1] if before else None)
     warm = before.dual.warm if before else None
-    dual = solve_dual(problem, chain, chain.plan(), problem.initial, scales, warm, accuracy)
+    dual = solve_dual(problem, chain, chain.plan(), problem.start, scales, warm, accuracy)
     return Certificate(problem.start_value(dual.values[0]) - dual.margin, multipliers, chain, dual)
 
 
@@ -103,8 +104,8 @@ def for_policies(problem: Problem, certificate: Certificate) -> Certificate:
     chain, plan = certificate.chain, certificate.dual.plan
     if not isinstance(plan, SplitPlan) or (warm := centred(plan)) is None:
         return certificate
-    scales = measure(problem.stages(), problem.initial)
-    dual = solve_dual(problem, chain, plan.splitting.stages, problem.initial, scales, warm)
+    scales = measure(problem.stages(), problem.start)
+    dual = solve_dual(problem, chain, plan.splitting.stages, problem.start, scales, warm)
     return replace(certificate, value=problem.start_value(dual.values[0]) - dual.margin, dual=dual)
 
 
@@ -112,14 +113,13 @@ def certify(
     problem: Problem, start: Array | None = None, accuracy: float = ACCURACY
 ) -> Certificate:
     """The best chain of inequalities. `start` is a guess of the quadratic limits' multipliers."""
-    require_independent(problem)
     ceilings.require_memory(
         56.0 * (problem.horizon + 1) * (len(problem.assets) + len(problem.inputs)) ** 2 / 4,
         "the bound",
         "Use fewer assets or periods. `mpo trade --policy mpc` needs no bound.",
     )
     stages = problem.stages()
-    scales = measure(stages, problem.initial)
+    scales = measure(stages, problem.start)
     diagnosis.screen(problem, scales)
     try:
         if any(stage.squares for stage in stages):
@@ -177,7 +177,7 @@ def _moments_table(problem: Problem, certificate: Certificate) -> dict[str, Tabl
     }
 
 
-@method("riccati")
+@method("riccati", STAGES, INDEPENDENT)
 def bellman(problem: Problem) -> Bound:
     certificate = for_policies(problem, certify(problem))
     return Bound(

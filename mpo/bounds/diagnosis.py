@@ -21,6 +21,7 @@ from mpo.solvers.projection import Projection, limits_only
 from mpo.solvers.scales import Scales, measure
 
 REACH = 1e5
+CHECKED_ASSETS = 2000  # with more, the look for room to invest would take longer than a trade
 
 
 def _feasible(problem: Problem, scales: Scales, through: int) -> bool:
@@ -29,7 +30,7 @@ def _feasible(problem: Problem, scales: Scales, through: int) -> bool:
     The limits are convex, so the mean of any feasible policy would be such a plan.
     """
     stages = [limits_only(stage) for stage in problem.stages()[: through + 1]]
-    return interior_solver(stages, scales).solve(problem.initial) != "infeasible"
+    return interior_solver(stages, scales).solve(problem.start) != "infeasible"
 
 
 def conflict(problem: Problem, scales: Scales, offset: int = 0) -> InfeasibleError | None:
@@ -64,7 +65,7 @@ def conflict(problem: Problem, scales: Scales, offset: int = 0) -> InfeasibleErr
     )
 
 
-def _allows_only_nothing(problem: Problem, scales: Scales) -> bool:
+def _allows_only_nothing(problem: Problem) -> bool:
     """Whether the first period's limits on holdings allow the empty portfolio and no other.
 
     A convex set is one point if a direction drawn at random gains nothing on it either way.
@@ -73,50 +74,51 @@ def _allows_only_nothing(problem: Problem, scales: Scales) -> bool:
     on_holdings = [term for term in limits if not weighs_trades(problem.stage_of([term], 0))]
     stage = problem.stage_of(on_holdings, 0)
     state = np.zeros((1, len(stage.cost.x)))
-    small = np.full((1, len(stage.cost.v)), 1e-3 * scales.size)
+    amounts = np.abs([*(each.bound for each in stage.budgets), 1.0])
+    amounts = np.concatenate([amounts, *(np.abs([p.lower, p.upper]).ravel() for p in stage.kinked)])
+    size = float(amounts[amounts > 0].min())
+    small = np.full((1, len(stage.cost.v)), 1e-3 * size)
     if stage.slow or stage.excess(state, small)[0] <= 0 or stage.excess(state, 0 * small)[0] > 0:
         return False
     distance = stage.variables.post_trade.square(Matrix.of(np.ones(len(problem.assets))))
-    solver = interior_solver([stage.plus(distance)], Scales(scales.size, scales.size))
-    direction = np.random.default_rng(0).standard_normal((1, len(stage.cost.v))) * scales.size
+    solver = interior_solver([stage.plus(distance)], Scales(size, size))
+    direction = np.random.default_rng(0).standard_normal((1, len(stage.cost.v))) * size
     for pull in (direction, -direction):
         if solver.solve(state[0], pull) != "solved":
             return False
         held = stage.variables.post_trade(*solver.trajectory())
-        if np.abs(held).max() > 1e-4 * scales.size:
+        if np.abs(held).max() > 1e-4 * size:
             return False
     return True
 
 
-def require_room_to_invest(problem: Problem, scales: Scales) -> None:
-    """Raise if the limits always leave nothing to hold, as caps that sum to under 100% do."""
-    limits = {name: term for name, term in problem.listed.items() if isinstance(term, Limit)}
-    varies = any(term.periods() > 1 for term in limits.values()) or problem.timed()
-    if problem.objective.system != "portfolio" or varies or not limits:
-        return
-    if not _allows_only_nothing(problem, scales):
-        return
+def no_room_to_invest(problem: Problem) -> list[str]:
+    """A warning, if the limits always leave nothing to hold, as caps that sum to under 100% do."""
+    limits = [name for name, term in problem.listed.items() if isinstance(term, Limit)]
+    if problem.objective.system != "portfolio" or len(problem.assets) > CHECKED_ASSETS:
+        return []
+    if not limits or any(len(problem.periods_of(problem.listed[name])) > 1 for name in limits):
+        return []
+    if not _allows_only_nothing(problem):
+        return []
     for name in list(limits):
-        if _allows_only_nothing(fewer := problem.without(name), scales):
+        if _allows_only_nothing(fewer := problem.without(name)):
             problem = fewer
-            del limits[name]
-    raise InfeasibleError(
-        f"only the empty portfolio meets {' and '.join(limits)}",
-        key="constraints",
-        remedy="Loosen one. Caps on weights must add up to at least 100%, unless there is an "
-        "`account`, whose cash takes the rest.",
-    )
+            limits.remove(name)
+    return [
+        f"Only the empty portfolio meets {' and '.join(limits)}, so every policy sells everything. "
+        "Caps on weights must add up to at least 100%, unless an `account` keeps the rest in cash."
+    ]
 
 
 def screen(problem: Problem, scales: Scales) -> None:
     """Raise at once if the limits conflict. It is quick when each period's limits can be met."""
-    require_room_to_invest(problem, scales)
     stages = {stage: None for stage in problem.stages() if stage.terms}
-    state = problem.initial[None]
+    state = problem.start[None]
     for stage in stages:
         if not any(isinstance(term, Limit) for term in stage.terms):
             continue
-        idle = -stage.variables.trades.x.apply(state)
+        idle = stage.variables.idle(state)
         if not Projection(stage, scales).can_meet(state, idle):
             if found := conflict(problem, scales):
                 raise found
@@ -125,16 +127,16 @@ def screen(problem: Problem, scales: Scales) -> None:
 
 def examine(problem: Problem) -> None:
     """Raise if the problem is infeasible or unbounded, judged by the plan at the mean returns."""
-    if not problem.objective.has_stages or (problem.infinite and problem.returns.independent):
+    if not problem.objective.has_stages or (problem.infinite and problem.independent):
         Bounds(problem)()  # no finite plan states such a problem, but its bound meets each refusal
         return
     stages = problem.stages()
-    scales = measure(stages, problem.initial)
+    scales = measure(stages, problem.start)
     screen(problem, scales)
     if problem.infinite:  # the last period's holdings are worth something, which the plan omits
         stages = [limits_only(stage) for stage in stages]
-    if by_splitting(stages, problem.initial, scales, 1e-4, iterations=1500) is None:
-        status = interior_solver(stages, scales).solve(problem.initial)
+    if by_splitting(stages, problem.start, scales, 1e-4, iterations=1500) is None:
+        status = interior_solver(stages, scales).solve(problem.start)
         if status in ("infeasible", "unbounded"):
             raise explain(problem, scales, status)
         if status != "solved" and (found := runaway("the problem", problem, scales, stages)):
@@ -145,7 +147,7 @@ def runaway(
     subject: str, problem: Problem, scales: Scales, stages: Sequence[Stage]
 ) -> UnboundedError | None:
     plan = ConicPlan(stages, scales, reach=REACH)
-    if plan.solve(problem.initial) not in ("solved", "inaccurate"):
+    if plan.solve(problem.start) not in ("solved", "inaccurate"):
         return None
     decisions = plan.trajectory()[1] / (REACH * scales.size)
     sides = {"long": decisions.max(axis=0) > 0.1, "short": decisions.min(axis=0) < -0.1}

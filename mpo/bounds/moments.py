@@ -33,13 +33,9 @@ class Moments:
     def following(self, transition: Transition) -> Array:
         """The next state's covariance."""
         loop = transition.mean.x.array() + transition.mean.v.array() @ self.feedback
-        covariance = loop @ self.covariance @ loop.T + transition.noise.array()
-        if not transition.return_covariance.is_zero:
-            spread = self.feedback @ self.covariance @ self.feedback.T
-            covariance += transition.return_covariance.array() * (
-                spread + np.outer(self.decision, self.decision)
-            )
-        return np.asarray(covariance)
+        spread = self.feedback @ self.covariance @ self.feedback.T
+        second_moment = spread + np.outer(self.decision, self.decision)
+        return loop @ self.covariance @ loop.T + transition.added_covariance(second_moment)
 
 
 def trajectory(chain: Chain, plan: Plan, initial_covariance: Array | None) -> Iterator[Moments]:

@@ -2,26 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from mpo.bounds.base import method
 from mpo.bounds.bellman import certify, exactness, for_policies
 from mpo.bounds.chain import ACCURACY, Chain, solve_dual
 from mpo.errors import SolverError
 from mpo.model.algebra import Value
 from mpo.model.matrix import Array, Matrix
+from mpo.model.needs import INDEPENDENT, STAGES
+from mpo.model.paths import Paths
 from mpo.model.problem import Problem
 from mpo.model.stage import Stage
+from mpo.model.state import Shock
 from mpo.solvers.plan import NoPlanError, Plan
 from mpo.solvers.scales import measure
 
 TRAINING_STEPS = 1.5, 1.2, 1.0, 0.7, 0.5
+TRAINING_STREAM = 100
 SHRINKAGE = 0.8  # of the fit, which is noisy
 TRAINING_PERIODS = 800  # in each round, over at most 24 paths
 
 
+@method("pathwise", STAGES, INDEPENDENT, sampled=True)
 class Pathwise:
     """Perfect foresight, charged the martingale of the Bellman bound's value functions.
 
@@ -40,7 +47,7 @@ class Pathwise:
     def __init__(self, problem: Problem, tune: bool = True) -> None:
         certificate = for_policies(problem, certify(problem))
         self.problem, self.bellman = problem, certificate.value
-        self.scales = measure(problem.stages(), problem.initial)
+        self.scales = measure(problem.stages(), problem.start)
         chain, self._values = certificate.chain, certificate.dual.values
         ahead = [*self._values[1:], self._values[-1] if problem.infinite else None]
         self._stages = [
@@ -55,7 +62,7 @@ class Pathwise:
             with suppress(NoPlanError, SolverError):
                 self.penalty = self._fit()
 
-    def __call__(self, initial: Array, shocks: Array) -> float:
+    def __call__(self, initial: Array, shocks: Sequence[Shock]) -> float:
         """One path's value, less the part of it that the initial state alone decides."""
         try:
             return self._solve(initial, shocks, self.penalty)[0]
@@ -65,18 +72,16 @@ class Pathwise:
             return self.bellman  # even foresight cannot meet the limits, so any number is a bound
 
     def _solve(
-        self, initial: Array, shocks: Array, penalty: Array | None
+        self, initial: Array, shocks: Sequence[Shock], penalty: Array | None
     ) -> tuple[float, Plan, Array]:
         """The value, the decisions that foresight makes, and each period's surprise."""
-        problem, certain = self.problem, Matrix((shocks.shape[1],) * 2)
+        problem = self.problem
         stages, surprises = [], []
         for t, (stage, shock, x, v) in enumerate(
             zip(self._stages, shocks, *self._planned, strict=False)
         ):
-            transition, cost = (
-                problem.dynamics.transition(t, shock, certain, problem.discount),
-                stage.cost,
-            )
+            transition = problem.dynamics.realised(t, shock, problem.discount)
+            cost = stage.cost
             surprises.append(transition.mean(x, v) - stage.transition.mean(x, v))
             if penalty is not None:
                 slope = penalty @ surprises[-1]
@@ -99,14 +104,12 @@ class Pathwise:
         count = int(np.clip(TRAINING_PERIODS // max(problem.horizon, 1), 8, 24))
         if count * problem.horizon < 10 * n:
             return None
-        random = np.random.default_rng(np.random.SeedSequence(0, spawn_key=(1,)))
+        streams = iter(range(TRAINING_STREAM, TRAINING_STREAM + 100))
 
-        def draw() -> list[tuple[Array, Array]]:
-            periods = np.arange(problem.horizon)
-            return [
-                (problem.draw_initial(random), problem.returns.draw(random, periods))
-                for _ in range(count)
-            ]
+        def draw() -> list[tuple[Array, list[Shock]]]:
+            paths = Paths.for_training(problem, next(streams), count, problem.horizon)
+            states = problem.vector(0, paths.initial)
+            return [(state, paths.shocks_of(row)) for row, state in enumerate(states)]
 
         def slopes(plan: Plan) -> list[Array]:
             points = zip(self._stages[:-1], plan.states, plan.decisions, strict=False)
@@ -126,6 +129,7 @@ class Pathwise:
         return penalty if np.mean(gains) > 0 else None
 
 
+@method("pointwise", STAGES, INDEPENDENT, sampled=True)
 class Pointwise:
     """The Bellman bound optimised for each initial state: the value of the min-max policy."""
 
@@ -136,7 +140,7 @@ class Pointwise:
         self.problem, self.bellman = problem, certificate.value
         self._start, self._value = certificate.multipliers, certificate.dual.values[0]
 
-    def __call__(self, initial: Array, shocks: Array) -> float:
+    def __call__(self, initial: Array, shocks: Sequence[Shock]) -> float:
         known = replace(self.problem, initial=initial, initial_covariance=None)
         gain = certify(known, self._start, 10 * ACCURACY).value - float(self._value(initial))
         return self.bellman + max(gain, 0.0)
@@ -146,6 +150,3 @@ def residual(stage: Stage, value: Value, ahead: Value | None) -> Stage:
     state = stage.variables.holdings
     cost = state.square(Matrix.of(-value.quadratic)) + state.dot(-value.linear, -value.constant)
     return stage.plus(cost if ahead is None else cost + stage.transition.expected(ahead))
-
-
-SAMPLED: dict[str, type[Pathwise | Pointwise]] = {"pathwise": Pathwise, "pointwise": Pointwise}

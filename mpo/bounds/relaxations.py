@@ -9,7 +9,8 @@ import numpy as np
 
 from mpo.bounds.base import Bound, method
 from mpo.bounds.bellman import bellman, certify
-from mpo.errors import InputError, SolverError, UnboundedError
+from mpo.errors import SolverError, UnboundedError
+from mpo.model.needs import INDEPENDENT, PORTFOLIO, STAGES, STATIONARY
 from mpo.model.problem import Problem
 from mpo.model.rates import may_be_negative, weighs_trades
 from mpo.model.stage import Stage
@@ -19,13 +20,14 @@ from mpo.model.term import Cost, Limit, Step, Term
 def _removable(problem: Problem, matches: Callable[[Stage, Step], bool]) -> list[str]:
     """The terms whose stages match, less any cost that may be negative: dropping that would not
     leave a bound."""
-    empty = np.zeros((1, len(problem.assets)))
+    holdings = np.zeros((1, len(problem.assets)))
+    trades = np.zeros((1, len(problem.inputs)))
 
     def is_removable(term: Term) -> bool:
         found = False
         for period in problem.periods_of(term):
             stage = problem.stage_of([term], period)
-            step = problem.step(period, empty, empty)
+            step = problem.step(period, holdings, trades)
             found |= matches(stage, step)
             if isinstance(term, Cost):
                 negative = term.may_be_negative(step) if stage.slow else may_be_negative(stage)
@@ -52,27 +54,22 @@ def _relaxed(problem: Problem, description: str) -> Bound:
         raise UnboundedError(f"{description}, {error.cause}", remedy="Use another bound.") from None
 
 
-@method("no_transaction_costs")
+@method("no_transaction_costs", STAGES, PORTFOLIO, INDEPENDENT)
 def frictionless(problem: Problem) -> Bound:
     """Trading costs are never negative, so the optimum without them is a bound."""
     return _relaxed(without_transaction_costs(problem), "without transaction costs")
 
 
-@method("quadratic")
+@method("quadratic", STAGES, INDEPENDENT)
 def quadratic(problem: Problem) -> Bound:
     """The optimum with the quadratic costs alone."""
     names = _removable(problem, lambda stage, step: bool(stage.terms or stage.equality))
     return _relaxed(problem.without(*names), "with its quadratic costs alone")
 
 
-@method("single")
+@method("single", STAGES, INDEPENDENT, STATIONARY)
 def single(problem: Problem) -> Bound:
     """One Bellman inequality in the place of the chain."""
-    if not problem.infinite or problem.varies_until:
-        raise InputError(
-            "a single value function needs `horizon: infinite`, and constant data",
-            remedy="Use riccati.",
-        )
     return replace(bellman(replace(problem, horizon=0)), tables={})
 
 

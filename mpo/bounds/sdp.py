@@ -10,12 +10,13 @@ import scipy.linalg
 
 from mpo import ceilings
 from mpo.bounds import diagnosis
-from mpo.bounds.base import Bound, method, require_independent
+from mpo.bounds.base import Bound, method
 from mpo.bounds.bellman import exactness
 from mpo.errors import InputError, SolverError
 from mpo.model.algebra import Affine, Value
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array
+from mpo.model.needs import INDEPENDENT, STAGES
 from mpo.model.parameters import ByPeriod
 from mpo.model.pieces import Ball, Kinked
 from mpo.model.problem import Problem
@@ -113,6 +114,9 @@ def _constraints(stage: Stage, scales: Scales, value: Any, ahead: Any) -> list[A
                 @ cp.multiply(ahead[:n, :n], transition.return_covariance.array())
                 @ decision
             )
+        if transition.income_variance is not None:
+            entry = transition.income_entry
+            later += ahead[entry, entry] * (decision.T * transition.income_variance) @ decision
         matrix += transition.discount * later
     if stage.equality is not None:
         basis = scipy.linalg.null_space(inequality.rows(stage.equality))
@@ -120,9 +124,8 @@ def _constraints(stage: Stage, scales: Scales, value: Any, ahead: Any) -> list[A
     return [*inequality.rules, (matrix + matrix.T) / 2 >> 0, value[:n, :n] >> 0]
 
 
-@method("sdp")
+@method("sdp", STAGES, INDEPENDENT)
 def literal(problem: Problem) -> Bound:
-    require_independent(problem)
     n, stages = len(problem.assets), problem.stages()
     side = n + len(problem.inputs) + 1
     # Clarabel's factor holds a dense block for each inequality's upper triangle.
@@ -132,7 +135,7 @@ def literal(problem: Problem) -> Bound:
         "Use --method riccati, which gives the same bound in a fraction of the time.",
     )
     _require_representable(problem)
-    scales = measure(stages, problem.initial)
+    scales = measure(stages, problem.start)
     diagnosis.screen(problem, scales)
     values = [cp.Variable((n + 1, n + 1), symmetric=True) for _ in stages]
     ahead = [*values[1:], values[-1] if problem.infinite else None]
@@ -141,7 +144,7 @@ def literal(problem: Problem) -> Bound:
         for given in zip(stages, values, ahead, strict=True)
         for rule in _constraints(given[0], scales, *given[1:])
     ]
-    start = np.append(problem.initial / scales.size, 1.0)
+    start = np.append(problem.start / scales.size, 1.0)
     moments = np.outer(start, start)
     if problem.initial_covariance is not None:
         moments[:n, :n] += problem.initial_covariance / scales.size**2

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from mpo.bounds import diagnosis
-from mpo.bounds.base import Bound, method, require_independent
+from mpo.bounds.base import Bound, method
+from mpo.model.needs import INDEPENDENT, TARGET
 from mpo.model.objectives.target_wealth import financing, objective_of
 from mpo.model.parameters import ByPeriod
 from mpo.model.problem import Problem
@@ -19,13 +20,12 @@ CAVEAT = (
 )
 
 
-@method("frictionless")
+@method("frictionless", TARGET, INDEPENDENT)
 def frictionless(problem: Problem) -> Bound:
     """Limits only remove policies, so it is a bound unless there are fees."""
-    require_independent(problem)
     solution = recursion.solve(problem)
     if problem.limits.keys() & problem.listed.keys():
-        diagnosis.screen(problem, measure(problem.stages(), problem.initial))
+        diagnosis.screen(problem, measure(problem.stages(), problem.start))
     targets = {"period": np.arange(problem.horizon + 1), "target_wealth": solution.targets}
     return Bound(
         solution.optimum,

@@ -13,7 +13,8 @@ from mpo.experiment.results import Result
 from mpo.experiment.session import Place, Session, load, session
 from mpo.experiment.session import progress as bar
 from mpo.experiment.verbs import names
-from mpo.simulation.backtest import Walk, funded, growth, performance, walk
+from mpo.simulation.backtest import Walk, walk
+from mpo.simulation.performance import funded, growth, performance, relative_performance
 from mpo.solvers.kernels.jit import clock
 from mpo.spec.config import Overrides, Source
 from mpo.spec.market import HistoricalMarket
@@ -23,31 +24,29 @@ SHOWN = 10
 
 
 def _summary(market: HistoricalMarket, result: Walk) -> dict[str, Any]:
-    table = result.table
-    years = (len(table["date"]) - 1) / market.per_year
-    wealth = growth(table["wealth"], table["deposit"])
-    index = market.benchmark[1][: len(table["wealth"])]
-    active = wealth[1:] / wealth[:-1] - index[1:] / index[:-1]
+    years = (len(result.dates) - 1) / market.per_year
+    wealth = growth(result.wealth, result.deposit)
+    index = market.benchmark[1][: len(wealth)]
+    leverage = result.share_of_wealth(result.holdings)[:-1]
+    details = result.policy.describe().details if result.policy else {}
     return {
-        "start": f"{table['date'][0]:%Y-%m-%d}",
-        "end": f"{table['date'][-1]:%Y-%m-%d}",
-        "periods": len(table["date"]) - 1,
+        "start": f"{result.dates[0]:%Y-%m-%d}",
+        "end": f"{result.dates[-1]:%Y-%m-%d}",
+        "periods": len(result.dates) - 1,
         "capital": market.capital,
         **performance(wealth, market.cash_rate, market.per_year),
-        "final_wealth": float(table["wealth"][-1]),
-        "deposits": float(table["deposit"].sum()),
-        "heuristic": result.heuristic,
-        "tracking_error": float(active.std(ddof=1) * market.per_year**0.5)
-        if len(active) > 1
-        else None,
-        "turnover": float(table["turnover"][:-1].sum() / years),
-        "leverage": float(table["leverage"][:-1].mean()),
-        "max_leverage": float(table["leverage"][:-1].max()),
-        "costs": float(table["costs"].sum()),
-        "infeasible_dates": result.tally["infeasible"],
-        "unconverged": result.tally["unconverged"],
-        "projected": result.tally["projected"],
-        "ruined": bool(result.ruined),
+        "final_wealth": float(result.wealth[-1]),
+        "deposits": float(result.deposit.sum()),
+        "heuristic": details.get("heuristic"),
+        **relative_performance(wealth, index, market.per_year),
+        "turnover": float(result.share_of_wealth(result.trades)[:-1].sum() / years),
+        "leverage": float(leverage.mean()),
+        "max_leverage": float(leverage.max()),
+        "costs": float(result.costs.sum()),
+        "infeasible_dates": result.counts["infeasible"],
+        "unconverged": result.counts["unconverged"],
+        "projected": result.counts["projected"],
+        "ruined": result.ruined,
         "suspensions": _held_suspensions(market, result),
     }
 
@@ -55,7 +54,7 @@ def _summary(market: HistoricalMarket, result: Walk) -> dict[str, Any]:
 def _held_suspensions(market: HistoricalMarket, result: Walk) -> list[dict[str, Any]]:
     """The suspensions and delistings that caught a holding, with its value at the last price."""
     caught = []
-    dates = result.table["date"]
+    dates = result.dates
     for suspension in market.suspensions():
         row = int(np.searchsorted(dates, suspension.start))
         if row == len(dates):
@@ -100,14 +99,19 @@ def _record(work: Session, market: HistoricalMarket, name: str, fingerprint: str
     with bar(name, len(market.dates) - 1, work.show) as advance:
         result = walk(market, name, advance)
     entry = {**_summary(market, result), "seconds": clock() - began, "fingerprint": fingerprint}
-    dates = np.asarray(result.table["date"], dtype="datetime64[ns]")
-    benchmark = funded(market.benchmark[1][: len(dates)], result.table["deposit"])
+    dates = np.asarray(result.dates, dtype="datetime64[ns]")
+    benchmark = funded(market.benchmark[1][: len(dates)], result.deposit)
     if not result.ruined:
         work.manifest["benchmark"]["final_wealth"] = float(benchmark[-1])
     tables = {
         f"backtest/{name}": {
-            **result.table,
             "date": dates,
+            "wealth": result.wealth,
+            "cash": result.cash,
+            "deposit": result.deposit,
+            "costs": result.costs,
+            "turnover": result.share_of_wealth(result.trades),
+            "leverage": result.share_of_wealth(result.holdings),
             "benchmark": benchmark,
         },
         f"backtest_positions/{name}": {

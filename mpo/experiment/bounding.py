@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from mpo.bounds.base import Bound, Bounds, require_suitable
-from mpo.bounds.pathwise import SAMPLED
+from mpo.bounds.base import METHODS, Bound, Bounds, is_sampled, require_suitable
 from mpo.bounds.relaxations import limit_prices
 from mpo.experiment.session import Session, progress
 from mpo.simulation.monte_carlo import run_paths
@@ -23,7 +22,7 @@ def saved_bounds(session: Session) -> Bounds:
     """The problem's bounds, with those that the run already holds."""
     problem, run, known = session.config.problem, session.writer.saved, {}
     for name, entry in session.manifest["bounds"].items():
-        if run is not None and name not in SAMPLED:
+        if run is not None and not is_sampled(name):
             table = f"bound/{name}/values"
             values = read_values(run.arrow(table), len(problem.assets)) if run.has(table) else None
             known[name] = Bound(
@@ -60,7 +59,7 @@ def bound_samples(config: Config, name: str) -> BoundSamples:
     )
     if not sampler.matches_model:
         sampler = Sampler(problem, problem.returns, sampler.seed, sampler.periods)
-    return BoundSamples(SAMPLED[name](problem), sampler)
+    return BoundSamples(METHODS[name].compute(problem), sampler)
 
 
 def record_sampled(session: Session, name: str, paths: int) -> None:

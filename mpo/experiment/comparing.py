@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import combinations
 from typing import Any
 
-from mpo.bounds.pathwise import SAMPLED
+from mpo.bounds.base import is_sampled
 from mpo.errors import InputError
 from mpo.experiment.session import Session
 from mpo.report import cautions
@@ -51,7 +51,7 @@ def _best_bound(bounds: dict[str, Any], default: str) -> str | None:
     general = [name for name, entry in bounds.items() if not entry.get("caveat")]
     general = [name for name in general if name != "sdp" or "riccati" not in bounds]
     general = [
-        name for name in general if name not in SAMPLED or bounds[name]["stderr"] is not None
+        name for name in general if not is_sampled(name) or bounds[name]["stderr"] is not None
     ]
     if not general:
         return default if default in bounds else None
@@ -78,17 +78,18 @@ def conclude(session: Session) -> Run:
     manifest, writer = session.manifest, session.writer
     bounds, policies = manifest["bounds"], manifest["policies"]
     _restore_bounds(bounds)
-    default = session.config.problem.objective.bounds[0]
+    default = session.config.problem.objective.bound
     best = _best_bound(bounds, default)
     manifest |= {"default_bound": default if default in bounds else None, "best_bound": best}
     costs = {name: writer.column(f"paths/{name}", "adjusted_cost") for name in policies}
     for name, entry in policies.items():
-        compared = entry["bound_applies"] and default in bounds
+        applies = entry["bound_applies"] and "missed_target" not in entry
+        compared = applies and default in bounds
         entry["gap"] = entry["cost"] - bounds[default]["bound"] if compared else None
         entry["best_gap"] = None
-        if entry["bound_applies"] and best is not None:
+        if applies and best is not None:
             gap, error = entry["cost"] - bounds[best]["bound"], entry["stderr"]
-            if best in SAMPLED:
+            if is_sampled(best):
                 error = gap_error(costs[name], writer.column(f"bound/{best}/paths", "bound"))
             interval = (
                 None if error is None else [gap - CONFIDENCE * error, gap + CONFIDENCE * error]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mpo.bounds.pathwise import SAMPLED
+from mpo.bounds.base import is_sampled
 from mpo.errors import MpoError
 from mpo.experiment.opening import open_run
 from mpo.report import cautions
@@ -123,7 +123,7 @@ class Result:
         return {
             "run": str(self.folder),
             "bound": self.bound,
-            **{name: entry for name, entry in bounds.items() if name in SAMPLED},
+            **{name: entry for name, entry in bounds.items() if is_sampled(name)},
             "policies": {name: _public(entry) for name, entry in manifest["policies"].items()},
             "differences": manifest.get("differences", []),
             "bounds": bounds,

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from mpo import ceilings
-from mpo.bounds.base import Bound, Bounds
+from mpo.bounds.base import Bound, Bounds, suits
 from mpo.experiment.bounding import record_bound, saved_bounds
 from mpo.experiment.comparing import conclude, discard_stale
 from mpo.experiment.session import Session, progress, say
 from mpo.policies.bands import no_trade_bands
 from mpo.policies.base import Policy
 from mpo.simulation import statistics
+from mpo.simulation.control_variates import ValueSurprise
 from mpo.simulation.monte_carlo import Totals, run_paths
 from mpo.simulation.rollout import Rollout
 from mpo.simulation.sampling import Sampler
@@ -30,8 +31,8 @@ MOST_FOR_PRECISION = 2_000_000  # paths
 
 def default_bound(bounds: Bounds) -> str | None:
     """The objective's own bound, unless that is Bellman's and the returns are dependent."""
-    name = bounds.problem.objective.bounds[0]
-    return name if name != "riccati" or bounds.problem.returns.independent else None
+    name = bounds.problem.objective.bound
+    return name if name != "riccati" or suits(bounds.problem, name) else None
 
 
 def rollout(
@@ -40,9 +41,10 @@ def rollout(
     """The control variate needs the moments of each period, so dependent returns go without."""
     seed = config.simulation.seed if seed is None else seed
     sampler = Sampler(config.problem, config.simulated, seed, config.periods)
-    return Rollout(
-        policy, sampler, bound.values if bound and config.simulated.independent else None
-    )
+    control = None
+    if bound and bound.values and config.simulated.independent:
+        control = ValueSurprise(config.problem, bound.values, config.simulated)
+    return Rollout(policy, sampler, control)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +98,7 @@ class _Simulation:
         }
         period = min(problem.horizon // 2, len(totals.samples["post_trade"][0]) - 1)
         held = totals.samples["post_trade"][:, period].mean(axis=0)
-        if bands := no_trade_bands(self.policy, period, held):
+        if bands := no_trade_bands(self.policy, period, problem.state(held)):
             table |= {
                 "period": [period] * len(held),
                 "holding": held,
@@ -109,6 +111,7 @@ class _Simulation:
         session, policy, problem, began = self.session, self.policy, self.policy.problem, clock()
         policy.prepare()
         job = rollout(session.config, policy, self.bound)
+        described = job.description
         totals = self._totals(job)
         paths = statistics.path_table(problem, totals)
         entry = {
@@ -118,12 +121,15 @@ class _Simulation:
         }
         target = self._target(entry["cost"])
         entry |= {
-            "solver": policy.solver,
-            "details": dict(policy.details()),
-            "control_variate": job.values is not None,
+            "solver": described.solver,
+            "details": dict(described.details),
+            "control_variate": job.control is not None,
             "bound_applies": job.sampler.matches_model,
             "optimal": bool(
-                self.bound and self.bound.exact and job.sampler.matches_model and policy.is_greedy
+                self.bound
+                and self.bound.exact
+                and job.sampler.matches_model
+                and described.is_greedy
             ),
             "precision_met": None if target is None else (entry["stderr"] or 0.0) <= target,
             "fingerprint": self.fingerprint,
@@ -135,7 +141,7 @@ class _Simulation:
             "positions": statistics.position_table(problem, totals),
             "trajectories": statistics.trajectory_table(problem, totals),
             "assets": self._asset_table(totals, entry["trades"]),
-            **policy.tables(),
+            **described.tables(),
         }
         session.record(
             "policies",

@@ -15,14 +15,15 @@ from mpo.bounds.base import Bounds
 from mpo.errors import InfeasibleError, InputError, SolverError
 from mpo.experiment.holdings import current_holdings
 from mpo.experiment.session import Place, load, working_on
-from mpo.model.matrix import Array
+from mpo.model.loop import Event
 from mpo.model.problem import Problem
+from mpo.model.state import INFEASIBLE_PLAN, UNCONVERGED, State
 from mpo.model.term import Cost
 from mpo.policies.bands import no_trade_bands
 from mpo.policies.base import Policy
-from mpo.simulation.backtest import breaches
+from mpo.policies.execution import Execution
+from mpo.simulation.today import Today
 from mpo.solvers.kernels.jit import clock
-from mpo.solvers.scales import measure
 from mpo.spec.config import Config, Overrides, Source
 
 MISMATCH = 0.1  # the share of `capital` by which an account may differ from it without a warning
@@ -67,10 +68,11 @@ def _funding(config: Config, held: float, cash: float | None, needed: float) -> 
     return found
 
 
-def _table(
-    policy: Policy, period: int, holdings: Array, trades: Array, prices: Mapping[str, float]
-) -> pd.DataFrame:
+def _table(policy: Policy, event: Event, prices: Mapping[str, float]) -> pd.DataFrame:
     problem = policy.problem
+    period = event.period
+    holdings = event.state.holdings[0]
+    trades = event.decision.trades[0]
     if problem.inputs != problem.assets:
         return pd.DataFrame({"trade": trades}, index=pd.Index(problem.inputs, name="input"))
     table = pd.DataFrame(
@@ -82,23 +84,37 @@ def _table(
         table["shares"] = table["trade"] / table["price"]
     if problem.is_last(period):
         return table
-    if bands := no_trade_bands(policy, period, holdings):
+    if bands := no_trade_bands(policy, period, event.state):
         table["band_lower"], table["band_upper"] = bands
     return table
 
 
-def _trader(options: Policy, problem: Problem, period: int, held: Array) -> tuple[Policy, int]:
+def _trader(options: Policy, problem: Problem, period: int, state: State) -> tuple[Policy, int]:
     """The policy, and its number for today's period.
 
     What is left of the problem is planned afresh, so that the value functions suit these holdings.
     A user's policy may read the period in any way, so it gets the whole problem.
     """
     if problem.is_last(period):
-        return options.bind(Bounds(replace(problem, initial=held))), period
-    if period and not type(options).__module__.startswith("mpo."):
+        return options.bind(Bounds(replace(problem, initial=state.holdings[0]))), period
+    if period and options.reads_period:
         return options.bind(Bounds(problem)), period
-    rest = replace(problem.from_period(period, held), elapsed=period)
+    rest = replace(problem.from_period(period, state), elapsed=period)
     return options.shifted(period).bind(Bounds(rest)), 0
+
+
+def _require_solved(execution: Execution, event: Event, name: str, period: int) -> None:
+    """`period` is today's number in the config, which the policy may count otherwise."""
+    broken = execution.limits.broken(event.flows.step)
+    if not (broken or np.any(event.decision.status & (UNCONVERGED | INFEASIBLE_PLAN))):
+        return
+    scales = execution.limits.scales
+    if conflict := diagnosis.conflict(execution.problem, scales, period - event.period):
+        raise conflict
+    if broken:
+        cause = f"no trade from these holdings meets {', '.join(broken)} at period {period}"
+        raise InfeasibleError(cause, key="constraints", remedy="Loosen one.")
+    raise SolverError(f"the policy '{name}' did not converge from these holdings.")
 
 
 def trade(
@@ -126,43 +142,36 @@ def trade(
         cash = current.cash
         notes = list(current.notes)
         entry = loaded.policies([policy] if policy else (), problem.objective.policies)[0]
-        diagnosis.require_room_to_invest(problem, measure(problem.stages(), problem.initial))
         began = clock()
-        trader, at = _trader(entry.build(loaded.blueprint.reader), problem, period, held)
+        state = problem.state(held)
+        trader, at = _trader(entry.build(loaded.blueprint.reader), problem, period, state)
         problem = trader.problem
-        step = problem.step(at, held[None], trader.execute(at, held[None]))
+        execution = Execution(trader)
+        event = Today(problem, at, state).traded_by(execution)
         seconds = clock() - began
-        if broken := breaches(trader, step):
-            cause = f"no trade from these holdings meets {', '.join(broken)} at period {period}"
-            raise diagnosis.conflict(problem, trader.scales, period - at) or InfeasibleError(
-                cause, key="constraints", remedy="Loosen one."
-            )
-        if trader.tally["unconverged"] or trader.tally["infeasible_plans"]:
-            raise diagnosis.conflict(problem, trader.scales, period - at) or SolverError(
-                f"the policy '{entry.name}' did not converge from these holdings."
-            )
-        listed = {
-            name: term
+        _require_solved(execution, event, entry.name, period)
+        step = event.flows.step
+        costs = {name: float(fee[0]) for name, fee in event.flows.fees.items()}
+        charges = {
+            name: float(term.value(step)[0])
             for name, term in problem.listed.items()
-            if isinstance(term, Cost) and term.applies(problem.is_last(at))
+            if isinstance(term, Cost) and not term.is_cash and term.applies(problem.is_last(at))
         }
-        values = {name: float(term.value(step)[0]) for name, term in listed.items()}
-        costs = {name: value for name, value in values.items() if listed[name].is_cash}
         needed = float(step.trades.sum()) + sum(costs.values())
         funding = [] if holdings is None else _funding(loaded, float(held.sum()), cash, needed)
         if problem.is_last(at):
             notes.append(f"Period {period} ends the horizon, so `terminal` decides its trades.")
         return TradeList(
-            _table(trader, at, held, step.trades[0], current.prices),
+            _table(trader, event, current.prices),
             entry.name,
             period,
             costs,
-            {name: value for name, value in values.items() if name not in costs},
+            charges,
             needed,
             seconds,
             loaded.notes
             + notes
-            + ([str(label)] if (label := trader.details().get("heuristic")) else []),
+            + ([str(label)] if (label := trader.describe().details.get("heuristic")) else []),
             loaded.warnings + current.warnings + funding,
             [path for node in loaded.sources.copies()[1] for path in loaded.sources.paths(node)],
         )

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from mpo.bounds.base import Bounds, require_suitable
-from mpo.bounds.pathwise import SAMPLED
+from mpo.bounds.base import Bounds, is_sampled, require_suitable
 from mpo.errors import InputError
 from mpo.experiment.bounding import record_bound, record_sampled, saved_bounds
 from mpo.experiment.comparing import conclude, discard_stale
@@ -39,8 +38,8 @@ def _add_bounds(work: Session, bounds: Bounds, methods: Sequence[str]) -> Run:
     work.describe_problem()
     discard_stale(work)
     for method in methods:
-        record_bound(work, bounds, "riccati" if method in SAMPLED else method)
-        if method in SAMPLED:
+        record_bound(work, bounds, "riccati" if is_sampled(method) else method)
+        if is_sampled(method):
             conclude(work)
             record_sampled(work, method, work.config.bound.paths)
     return conclude(work)
@@ -62,7 +61,7 @@ def bound(
     settings = flags("bound", paths=paths) + flags("simulation", seed=seed)
     loaded, destination = load(config, out, overrides, settings, bounded=True)
     with session(loaded, destination, Workers(jobs, cluster), progress) as work:
-        methods = [method or loaded.problem.objective.bounds[0]]
+        methods = [method or loaded.problem.objective.bound]
         result = Result(_add_bounds(work, saved_bounds(work), methods))
     require_sound(result)
     return result

@@ -151,24 +151,49 @@ class Value:
 
 @dataclass(frozen=True, eq=False)
 class Transition:
-    """How one period leads to the next: x' = mean(x, v) + e∘v + w, with e and w centred."""
+    """How one period leads to the next: x' = mean(x, v) + e∘v + w, with e and w centred.
+
+    Random dividends add a further d'v to the entry `income_entry` of x', with d centred too.
+    """
 
     mean: Affine
-    return_covariance: Matrix  # the covariance of e
+    return_covariance: Matrix  # of e
     noise: Matrix  # the covariance of w
     discount: float
+    income_variance: Array | None = None  # of each entry of d
+    income_entry: int = 0
 
     def certain(self) -> Transition:
         """The same transition with the randomness removed."""
-        return Transition(
-            self.mean, Matrix(self.return_covariance.shape), Matrix(self.noise.shape), self.discount
-        )
+        nothing = Matrix(self.return_covariance.shape)
+        return Transition(self.mean, nothing, Matrix(self.noise.shape), self.discount)
+
+    def risk_curvature(self, curvature: Array) -> Array | None:
+        """The matrix in v of what the randomness adds to the mean of x''(curvature)x'."""
+        if self.return_covariance.is_zero:
+            return None
+        added = curvature * self.return_covariance.array()
+        if self.income_variance is not None:
+            weight = curvature[self.income_entry, self.income_entry]
+            added += np.diag(weight * self.income_variance)
+        return added
+
+    def added_covariance(self, second_moment: Array) -> Array:
+        """What the randomness adds to the covariance of x', given the mean of v v'."""
+        added = self.noise.array().copy()
+        if not self.return_covariance.is_zero:
+            added += self.return_covariance.array() * second_moment
+        if self.income_variance is not None:
+            variance = self.income_variance @ second_moment.diagonal()
+            added[self.income_entry, self.income_entry] += variance
+        return added
 
     def risk(self, curvature: Array) -> Quadratic:
         """What the randomness adds to the discounted mean of x''(curvature)x'."""
         extra = Quadratic.zero(self.mean.x.shape[1], self.mean.v.shape[1])
-        if not self.return_covariance.is_zero:
-            extra.vv = Matrix.of(self.discount * curvature * self.return_covariance.array())
+        added = self.risk_curvature(curvature)
+        if added is not None:
+            extra.vv = Matrix.of(added) * self.discount
         if not self.noise.is_zero:
             extra.constant = self.discount * float((curvature * self.noise.array()).sum())
         return extra

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -76,6 +77,14 @@ class Form:
         term.form(self)
         if self._changes > before:
             self._terms.append(term)
+
+    def apart(self, terms: Iterable[Term]) -> Stage:
+        """The stage of some other terms of this period, on the same variables."""
+        form = Form(self.period, self.variables, self.returns)
+        for term in terms:
+            form.add(term)
+        none = Matrix((0, 0))
+        return form.stage(Transition(self.post_trade, none, none, 1.0))
 
     def leave_to_cvxpy(self, term: Term) -> None:
         """Record that a term has no fast form."""
@@ -184,7 +193,7 @@ class Form:
             numbers, rates = [], []
             for usage in usages:
                 rows = usage.rows
-                used = usage.rates().any(axis=0)
+                used = np.abs(usage.rates()).sum(axis=0) > 0
                 if not used.any():
                     continue
                 rates.append(usage.rates()[:, used])

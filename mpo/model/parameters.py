@@ -99,6 +99,8 @@ class Configurable:
 
     def shifted(self, periods: int) -> Self:
         """A copy whose period 0 is this one's period `periods`."""
+        if not periods:
+            return self
         changes = {
             name: value.shifted(periods)
             for name, value in self._values().items()

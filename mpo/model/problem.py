@@ -10,12 +10,15 @@ import numpy as np
 
 from mpo.model.algebra import Transition, Value
 from mpo.model.dynamics import Dynamics
+from mpo.model.financing import Financing
 from mpo.model.form import Form
+from mpo.model.ledger import Ledger, fees
 from mpo.model.matrix import Array, Matrix
 from mpo.model.objectives.base import Objective
 from mpo.model.rates import Rates
 from mpo.model.returns.base import ReturnModel
 from mpo.model.stage import Stage
+from mpo.model.state import State
 from mpo.model.term import Cost, Limit, Step, Term
 
 
@@ -51,14 +54,43 @@ class Problem:
     def limits(self) -> dict[str, Limit]:
         return {name: term for name, term in self.terms.items() if isinstance(term, Limit)}
 
+    @cached_property
+    def financing(self) -> Financing:
+        return self.objective.financing()
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        closing_period = None if self.infinite else self.horizon
+        return Ledger(
+            self.dynamics, self.financing, fees(self.listed), self.returns, closing_period
+        )
+
+    @property
+    def independent(self) -> bool:
+        """Whether the returns of different periods are independent, as a Bellman bound needs."""
+        return self.returns.independent
+
+    def state(self, holdings: Array | None = None) -> State:
+        """The initial state, or the same with other holdings, a row for each path."""
+        return State.of(self.initial if holdings is None else holdings)
+
+    def vector(self, period: int, state: State) -> Array:
+        """A state as the solvers' x, with a row for each path."""
+        return state.holdings
+
+    @cached_property
+    def start(self) -> Array:
+        """The mean initial state, as the solvers' x."""
+        return np.asarray(self.vector(0, self.state())[0])
+
     def is_last(self, period: int) -> bool:
         return period == self.horizon and not self.infinite
 
     def without(self, *names: str) -> Problem:
         return replace(self, listed={k: term for k, term in self.listed.items() if k not in names})
 
-    def from_period(self, period: int, holdings: Array) -> Problem:
-        """What is left of the problem at a later period, from known holdings."""
+    def from_period(self, period: int, state: State) -> Problem:
+        """What is left of the problem at a later period, from one path's state."""
         return replace(
             self,
             horizon=self.horizon if self.infinite else self.horizon - period,
@@ -66,7 +98,7 @@ class Problem:
             returns=self.returns.shifted(period),
             objective=self.objective.shifted(period),
             listed={name: term.shifted(period) for name, term in self.listed.items()},
-            initial=holdings,
+            initial=state.holdings[0],
             initial_covariance=None,
         )
 
@@ -83,7 +115,7 @@ class Problem:
         """The mean of a value function over the initial state."""
         spread = self.initial_covariance
         extra = 0.0 if spread is None else (value.quadratic * spread).sum()
-        return float(value(self.initial) + extra)
+        return float(value(self.start) + extra)
 
     @cached_property
     def varies_until(self) -> int:
@@ -125,7 +157,8 @@ class Problem:
 
     def periods_of(self, term: Term) -> range:
         """The periods that between them show every form that a term takes."""
-        return range(self.horizon + 1 if term.custom and self.timed() else term.periods())
+        step = self.step(0, self.initial[None], np.zeros((1, len(self.inputs))))
+        return range(self.horizon + 1 if term.reads_period(step) else term.periods())
 
     def stages(self, first: int = 0) -> list[Stage]:
         return [self.stage(period) for period in range(first, self.horizon + 1)]

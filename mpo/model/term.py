@@ -74,6 +74,10 @@ class Cost(Term):
         """Dollars, for each path."""
         raise NotImplementedError
 
+    def fixed_part(self, period: int) -> Array | float:
+        """What a trade of any size in each asset costs. Only a cost that is not convex has one."""
+        return 0.0
+
     def may_be_negative(self, step: Step) -> bool:
         """For a cost with no fast form: False if it is never below zero."""
         return False

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from dataclasses import replace
+from typing import Any, Literal
 
 from mpo.bounds.base import Bounds
+from mpo.model.needs import INDEPENDENT, Need
 from mpo.model.stage import Stage
-from mpo.policies.base import Policy
+from mpo.policies.base import Description, Policy
+from mpo.policies.control_lyapunov import ControlLyapunov
 from mpo.policies.planning import PlanningPolicy
+
+HAS_VALUES = Need("value functions", lambda problem: problem.objective.hard_limits)
 
 
 class Adp(PlanningPolicy):
@@ -18,15 +23,22 @@ class Adp(PlanningPolicy):
     """
 
     key = "adp"
+    needs = (HAS_VALUES, INDEPENDENT)
     values: Literal["riccati", "sdp", "quadratic", "no_transaction_costs", "single"] = "riccati"
+
+    def bind(self, bounds: Bounds, previous: Policy | None = None) -> Any:
+        """Towards a target wealth, the value functions are those without fees or limits."""
+        self.require_suitable(bounds.problem)
+        if not bounds.problem.objective.has_stages:
+            return ControlLyapunov().bind(bounds, previous)
+        return super().bind(bounds, previous)
 
     def setup(self, bounds: Bounds, previous: Policy | None) -> None:
         super().setup(bounds, previous)
         self._values_ahead = bounds.values(self.values)
 
-    @property
-    def is_greedy(self) -> bool:
-        return self.values in ("riccati", "sdp")
+    def describe(self) -> Description:
+        return replace(super().describe(), is_greedy=self.values in ("riccati", "sdp"))
 
     def stages_from(self, start: int) -> list[Stage]:
         stage = self.problem.stage(start)

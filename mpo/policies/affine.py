@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from mpo.bounds.affine import FAMILIES, best_rule, covered_depth, depth
 from mpo.bounds.base import Bounds, Table, by_period
 from mpo.errors import InputError
 from mpo.model.matrix import Array
+from mpo.model.needs import objective_among
 from mpo.model.objectives.mean_variance import Memory
-from mpo.policies.base import Policy
+from mpo.model.state import UNCONVERGED, Decision, Shock, State
+from mpo.policies.base import Description, Policy
 from mpo.solvers.kernels.jit import clock
 from mpo.solvers.recourse.rule import CostForm, expected_gains
 
@@ -28,7 +31,7 @@ class Affine(Policy):
     """
 
     key = "affine"
-    objectives = tuple(FAMILIES)
+    needs = (objective_among(*FAMILIES),)
     memory: Memory | None = None
     form: CostForm = "upper"
 
@@ -48,59 +51,48 @@ class Affine(Policy):
         for (period, seen), matrix in self.rule.reactions.items():
             self._reactions[period][seen] = matrix
 
-    def start(self, paths: int) -> None:
-        self._surprises: dict[int, Array] = {}
-        self._intended: Array | None = None  # the holdings, had no trade been projected
+    def step(self, period: int, state: State, carry: Any) -> Decision:
+        """The rule does not see what a projection changed, so the next trade takes that back.
 
-    def observe(self, period: int, returns: Array) -> None:
-        self._surprises[period] = returns - self._expected[period]
-        self._intended = self.problem.dynamics.advance(period, self._aim, returns)
-
-    def trade(self, period: int, holdings: Array) -> Array:
-        """The rule does not see what a projection changed, so the next trade takes that back."""
+        The carry has the surprises so far, and the last post-trade holdings that the rule wanted.
+        """
         rule = self.rule
-        self.tally["unconverged"] += len(holdings) * (not rule.converged)
+        surprises = {}
+        intended = state.holdings
+        if period and carry is not None and state.returns is not None:
+            earlier, wanted = carry
+            surprises = {seen: earlier[seen] for seen in self._reactions[period] if seen in earlier}
+            surprises[period - 1] = state.returns - self._expected[period - 1]
+            shock = Shock(state.returns, state.signals)
+            intended = self.problem.dynamics.advance(period - 1, wanted, shock)
         if rule.sets_positions:
-            self._aim = np.tile(rule.post_trade[period], (len(holdings), 1))
+            wanted = np.tile(rule.post_trade[period], (len(state), 1))
         else:
-            self._aim = rule.trades[period] + (
-                holdings if self._intended is None else self._intended
-            )
+            wanted = intended + rule.trades[period]
         for seen, matrix in self._reactions[period].items():
-            self._aim += self._surprises[seen] @ matrix.T
-        return np.asarray(self._aim - holdings)
+            wanted += surprises[seen] @ matrix.T
+        status = 0 if rule.converged else UNCONVERGED
+        return Decision(wanted - state.holdings, (surprises, wanted), status)
 
-    def project(self, period: int, holdings: Array, trades: Array) -> Array:
-        """The plan meets its limits only to the solver's accuracy. Mending that is not counted."""
-        before, made = self.tally["projected"], super().project(period, holdings, trades)
-        moved = np.abs(made - trades).max(axis=1) > ROUNDING * self.scales.size
-        self.tally["projected"] = before + int(moved.sum())
-        return made
+    def overstep(self) -> float | None:
+        """The plan meets its limits only to the solver's accuracy."""
+        return ROUNDING if self.problem.objective.hard_limits else None
 
-    @property
-    def block(self) -> int:
-        return 1024
-
-    @property
-    def solver(self) -> str:
-        return self.rule.solver
-
-    def columns(self) -> Mapping[str, float]:
-        return {name: value for name, value in self.rule.figures.items() if name == "floor"}
-
-    def details(self) -> Mapping[str, float | str]:
+    def describe(self) -> Description:
         """The plan's objective is named and signed as the simulated one beside it is."""
+        rule = self.rule
         measure = self.problem.objective.measure(self.problem)
-        name = re.sub(r"\W+", "_", measure.name)
-        planned = {name: measure.of(self.rule.value), **self.rule.figures}
-        return {
+        planned = {re.sub(r"\W+", "_", measure.name): measure.of(rule.value), **rule.figures}
+        details: dict[str, float | str] = {
             "memory": self._depth,
             "form": self.form,
             **{f"planned_{name}": float(value) for name, value in planned.items()},
             "build_seconds": self._seconds,
         }
+        promises = {name: value for name, value in rule.figures.items() if name == "floor"}
+        return Description(rule.solver, 1024, False, details, promises, self._tables)
 
-    def tables(self) -> Mapping[str, Table]:
+    def _tables(self) -> Mapping[str, Table]:
         """A reaction is the dollars of `asset` for each unit of surprise in `source`'s return."""
         rule, names = self.rule, np.array(self.problem.assets, dtype=object)
         pairs = np.array(sorted(rule.reactions), dtype=int).reshape(-1, 2)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mpo.model.matrix import Array
+from mpo.model.state import State
 from mpo.policies.base import Policy
 from mpo.policies.control_lyapunov import ControlLyapunov
 from mpo.policies.planning import PlanningPolicy
@@ -13,12 +14,14 @@ WIDENINGS, BISECTIONS = 5, 15
 MOST_WORK = 2e8  # assets cubed times stages
 
 
-def no_trade_bands(policy: Policy, period: int, holdings: Array) -> tuple[Array, Array] | None:
+def no_trade_bands(policy: Policy, period: int, state: State) -> tuple[Array, Array] | None:
     """For each asset, the holdings below which it is bought and above which it is sold.
 
     The other assets stay as they are. None where the policy has no bands, or they would take long.
     """
-    problem, size = policy.problem, len(holdings)
+    problem = policy.problem
+    holdings = state.holdings[0]
+    size = len(holdings)
     if isinstance(policy, ControlLyapunov) and size**3 <= MOST_WORK / 30:
         cone = policy.cone(period)
         return cone.bands(holdings) if cone else None
@@ -28,18 +31,17 @@ def no_trade_bands(policy: Policy, period: int, holdings: Array) -> tuple[Array,
     slow = any(stage.slow for stage in stages) or size**3 * (len(stages) + 30) > MOST_WORK
     if slow or problem.is_last(period):
         return None
-    if not policy.prepared:
-        policy.prepare()
+    policy.prepare()
     asset, side = np.tile(np.arange(size), 2), np.repeat([1.0, -1.0], size)
     probe, unit = np.arange(2 * size), max(policy.scales.size, float(np.abs(holdings).mean()))
-    tally = policy.tally.copy()
 
     def is_below(level: Array) -> Array:
         """Whether each probe's edge lies above this holding."""
-        states = np.tile(holdings, (2 * size, 1))
-        states[probe, asset] = level
-        policy.start(2 * size)
-        return np.asarray(policy.trade(period, states)[probe, asset] > side * 1e-7 * unit)
+        states = state.take(np.zeros(2 * size, int))
+        states.holdings[probe, asset] = level
+        states.cash[:] += holdings[asset] - level
+        trades = policy.step(period, states, None).trades
+        return np.asarray(trades[probe, asset] > side * 1e-7 * unit)
 
     low, high = holdings[asset] - unit, holdings[asset] + unit
     for _ in range(WIDENINGS):
@@ -52,7 +54,6 @@ def no_trade_bands(policy: Policy, period: int, holdings: Array) -> tuple[Array,
         middle = (low + high) / 2
         below = is_below(middle)
         low, high = np.where(below, middle, low), np.where(below, high, middle)
-    policy.tally = tally
     edges = np.where(np.abs(low + high) < 2 * (high - low), 0.0, (low + high) / 2)
     edges = np.where(under, -np.inf, np.where(over, np.inf, edges))
     return edges[:size], np.maximum(edges[:size], edges[size:])

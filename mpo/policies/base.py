@@ -3,128 +3,66 @@
 from __future__ import annotations
 
 import dataclasses
-from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
-import numpy as np
-
 from mpo.bounds.base import Bounds, Table
-from mpo.errors import InputError
-from mpo.model.matrix import Array
+from mpo.model import needs
 from mpo.model.parameters import Configurable
 from mpo.model.problem import Problem
-from mpo.model.stage import Stage
-from mpo.solvers.projection import Projection
-from mpo.solvers.scales import measure
+from mpo.model.state import Decision, State
+
+
+@dataclass(frozen=True)
+class Description:
+    """What the simulator and the report should know of a bound policy."""
+
+    solver: str = "closed form"  # which one makes the trades, and why if it is not the fast one
+    block: int = 256  # how many paths to simulate at once
+    is_greedy: bool = False  # whether it is optimal wherever the objective's own bound is exact
+    details: Mapping[str, float | str] = field(default_factory=dict)  # figures for the report
+    promises: Mapping[str, float] = field(default_factory=dict)  # figures that the objective checks
+    tables: Callable[[], Mapping[str, Table]] = dict  # for the run folder
 
 
 class Policy(Configurable):
-    """Subclass this, set `key`, declare options as fields, and write `trade`."""
+    """A rule for trading. Its fields are its options in a config, and `key` is its type there."""
 
     registry: ClassVar[dict[str, Any]] = {}
     frozen = False
-    objectives: ClassVar[tuple[str, ...] | None] = None  # the ones it suits; None for all
-    meets_limits: ClassVar[bool] = False  # if not, its trades are projected onto the limits
-
-    @classmethod
-    def suits(cls, problem: Problem) -> bool:
-        return cls.objectives is None or problem.objective.key in cls.objectives
+    needs: ClassVar[tuple[needs.Need, ...]] = ()
+    reads_period: ClassVar[bool] = False  # whether it must be shown the config's own periods
 
     def require_suitable(self, problem: Problem) -> None:
-        if not self.suits(problem):
-            names = [key for key, kind in Policy.registry.items() if kind.suits(problem)]
-            raise InputError(
-                f"the policy '{self.key}' does not suit the {problem.objective.key} objective",
-                remedy=f"Choose from: {', '.join(names)}.",
-            )
+        others = {key: kind.needs for key, kind in Policy.registry.items()}
+        needs.require(problem, f"the policy '{self.key}'", self.needs, others)
 
     def bind(self, bounds: Bounds, previous: Policy | None = None) -> Self:
         """A copy that trades `bounds.problem`. A back-test passes the last date's as `previous`."""
         self.require_suitable(bounds.problem)
         policy = dataclasses.replace(self)
-        policy._attach(bounds.problem)
+        policy.problem = bounds.problem
         policy.setup(bounds, previous)
-        policy.start(1)
         return policy
-
-    def _attach(self, problem: Problem) -> None:
-        self.problem = problem
-        self.scales = measure(problem.stages(), problem.initial)
-        self.tally: Counter[str] = Counter()  # "unconverged", "projected", "infeasible_plans"
-        self._projections: dict[Stage, Projection] = {}
 
     def setup(self, bounds: Bounds, previous: Policy | None) -> None:
         """Work done once for a problem."""
+        self.problem: Problem
 
     def prepare(self) -> None:
         """Work that pays only when many paths follow."""
 
-    def start(self, paths: int) -> None:
-        """Forget the last batch of paths."""
-
-    def trade(self, period: int, holdings: Array) -> Array:
-        """The trades, with a row for each row of `holdings`."""
+    def step(self, period: int, state: State, carry: Any) -> Decision:
+        """The period's trades. `carry` is that of the last decision on these paths, or None."""
         raise NotImplementedError
 
-    def observe(self, period: int, returns: Array) -> None:
-        """See the gross returns that followed this period's trade."""
+    def describe(self) -> Description:
+        return Description()
 
-    @property
-    def slack(self) -> float:
-        """Of the positions' size. A trade that breaks a limit by more had no feasible choice."""
-        return 1e-8 if self.problem.objective.has_stages and not self.problem.slow_terms() else 2e-7
+    def overstep(self) -> float | None:
+        """By how much of a typical position its trades may break a limit as mere rounding.
 
-    @property
-    def block(self) -> int:
-        """How many paths to simulate at once."""
-        return 256
-
-    @property
-    def solver(self) -> str:
-        """Which solver makes the trades, and why if it is not the fast one."""
-        return "closed form"
-
-    @property
-    def is_greedy(self) -> bool:
-        """Whether it is optimal wherever the objective's own bound is exact."""
-        return False
-
-    def details(self) -> Mapping[str, float | str]:
-        """Figures of its own for the report."""
-        return {}
-
-    def columns(self) -> Mapping[str, float]:
-        """Figures that it promises, which the objective finds as columns of the per-path table."""
-        return {}
-
-    def tables(self) -> Mapping[str, Table]:
-        """Tables of its own for the run folder."""
-        return {}
-
-    def execute(self, period: int, holdings: Array) -> Array:
-        """The trade that is made: the closing one at the end, else `trade` within the limits."""
-        problem = self.problem
-        if problem.is_last(period):
-            closing = problem.objective.closing_trade(problem, holdings)
-            if closing is not None:
-                return closing
-        trades = np.asarray(self.trade(period, holdings), dtype=float)
-        if trades.shape != (len(holdings), len(problem.inputs)) or not np.isfinite(trades).all():
-            raise InputError(
-                f"the policy '{self.key}' gave no finite trade for each path at period {period}",
-                remedy=f"Return an array of shape ({len(holdings)}, {len(problem.inputs)}).",
-            )
-        if self.meets_limits or not problem.objective.hard_limits:
-            return trades
-        return self.project(period, holdings, trades)
-
-    def project(self, period: int, holdings: Array, trades: Array) -> Array:
-        """The nearest trades that meet the period's limits."""
-        stage = self.problem.stage(period)
-        if stage not in self._projections:
-            self._projections[stage] = Projection(stage, self.scales)
-        idle = -stage.variables.trades.x.apply(holdings)
-        decisions, moved = self._projections[stage](holdings, idle + trades)
-        self.tally["projected"] += int(moved.sum())
-        return np.where(moved[:, None], decisions - idle, trades)
+        Trades are then moved within the limits. None says that they need no moving.
+        """
+        return 0.0 if self.problem.objective.hard_limits else None

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from mpo.model.matrix import Array
+from mpo.model.state import Decision, State
 from mpo.policies.fixed_weights import FixedWeights
 
 
@@ -16,8 +18,8 @@ class BuyAndHold(FixedWeights):
 
     key = "buy_and_hold"
 
-    def trade(self, period: int, holdings: Array) -> Array:
+    def step(self, period: int, state: State, carry: Any) -> Decision:
         first = period == 0 and not self.problem.elapsed
-        if first and (self.weights is not None or not holdings.any()):
-            return super().trade(period, holdings)
-        return self._financed(period, holdings, np.zeros_like(holdings))
+        if first and (self.weights is not None or not state.holdings.any()):
+            return super().step(period, state, carry)
+        return Decision(self._financed(period, state, np.zeros_like(state.holdings)))

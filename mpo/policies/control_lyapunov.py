@@ -8,8 +8,7 @@ import numpy as np
 
 from mpo.model.matrix import Array
 from mpo.model.objectives.target_wealth import financing
-from mpo.model.terms.position_limits import LongOnly
-from mpo.model.terms.trading_costs import Spread
+from mpo.model.term import Limit
 from mpo.policies.financed import FrictionlessGuide
 from mpo.solvers.target.recursion import TradeObjective
 
@@ -59,19 +58,25 @@ class NoTradeCone:
 
 
 class ControlLyapunov(FrictionlessGuide):
-    """The allowed trade that would be best if there were no fees or limits after it."""
+    """ADP with the value functions of the same problem without fees or limits."""
 
     key = "control_lyapunov"
 
-    def with_frictions(self, period: int, holdings: Array) -> Array:
-        return self.trader.best(period, self.rules[period].aim, holdings, self.tally)
+    def with_frictions(self, period: int, holdings: Array) -> tuple[Array, Array]:
+        return self.trader.best(period, self.rules[period].aim, holdings)
 
     def cone(self, period: int) -> NoTradeCone | None:
-        """None unless the fees are linear, `long_only` is the only limit, and no cash flows."""
-        limit, terms = financing(self.problem), self.problem.listed.values()
-        rates = limit.rates(period, len(self.problem.assets))
-        plain = all(isinstance(term, Spread | LongOnly) for term in terms)
-        if rates is None or not plain or not rates.any() or limit.deposits[period]:
+        """None unless the fees are linear, no shorting is the only limit, and no cash flows."""
+        problem = self.problem
+        limit = financing(problem)
+        rates = problem.rates(limit.convex_fees, period)
+        if rates is None or not rates.is_proportional or not (rates.buy + rates.sell).any():
             return None
-        long_only = any(isinstance(term, LongOnly) for term in terms)
-        return NoTradeCone(self.rules[period].aim, rates[0], rates[1], long_only)
+        limits = [term for term in problem.listed.values() if isinstance(term, Limit)]
+        stage = problem.stage_of(limits, period)
+        box = stage.kinked_on(stage.variables.post_trade)
+        long_only = stage.pieces == (box,) and not (box.lower.any() or np.isfinite(box.upper).any())
+        long_only &= stage.equality is None and not (stage.budgets or stage.slow)
+        if (limits and not long_only) or limit.deposits[period] or self.trader.is_heuristic:
+            return None
+        return NoTradeCone(self.rules[period].aim, rates.buy, rates.sell, bool(long_only))

@@ -1,15 +1,135 @@
-"""A base for a user's own policy, which needs a cvxpy expression alone."""
+"""Bases for a user's own policy: any rule in NumPy, or a cvxpy expression to minimise."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar
 
+import numpy as np
+
+from mpo.bounds.base import Table
+from mpo.model.matrix import Array
+from mpo.model.needs import objective_among
 from mpo.model.stage import Stage
+from mpo.model.state import FLAGS, Decision, State
 from mpo.model.term import Step
 from mpo.model.terms.custom import CustomCost
+from mpo.policies.base import Description, Policy
+from mpo.policies.execution import Limits
 from mpo.policies.planning import PlanningPolicy, with_cost
 from mpo.solvers.projection import limits_only
+from mpo.solvers.scales import Scales
+
+
+class CustomPolicy(Policy):
+    """A policy of your own. Subclass this, set `key`, and write either `trade` or `step`.
+
+    `trade` is for a rule that needs only the holdings. `step` also sees the cash and the signals,
+    and can pass anything on to its next call. Either way, a trade that would break a limit is
+    moved to the nearest one that does not.
+
+    Attributes:
+        key: Its type under `policies` in a config. Annotated class attributes become its options.
+        problem: The problem that it trades, with `assets`, `horizon` and `returns`.
+        objectives: The objectives that it suits, or None for all.
+        meets_limits: True promises that its trades need no moving.
+    """
+
+    reads_period = True
+    objectives: ClassVar[tuple[str, ...] | None] = None
+    meets_limits: ClassVar[bool] = False
+    # Further hooks that a subclass may set or override.
+    solver = Description.solver
+    block = Description.block
+    is_greedy = Description.is_greedy
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if cls.objectives is not None:
+            cls.needs = (objective_among(*cls.objectives),)
+
+    def trade(self, period: int, holdings: Array) -> Array:
+        """One period's trades.
+
+        Args:
+            period: The period's number, from 0.
+            holdings: Dollars in each asset, with a row for each path.
+
+        Returns:
+            Dollars to buy or, if negative, to sell, in the shape of `holdings`.
+        """
+        raise NotImplementedError
+
+    def step(self, period: int, state: State, carry: Any) -> Decision:
+        """One period's decision. By default it calls `start` or `observe`, and then `trade`.
+
+        Args:
+            period: The period's number, from 0.
+            state: The holdings, the cash and the signals, with a row for each path.
+            carry: What the last decision on these paths passed on, or None at the start.
+
+        Returns:
+            The trades, and what to pass on.
+        """
+        if carry is None or state.returns is None or not period:
+            self.start(len(state))
+        else:
+            self.observe(period - 1, state.returns)
+        self.tally.clear()
+        trades = self.trade(period, state.holdings)
+        status = np.zeros(len(state), int)
+        for name, flag in FLAGS.items():
+            status[: self.tally[name]] |= flag
+        return Decision(trades, True, status)
+
+    def start(self, paths: int) -> None:
+        """Called before `trade` meets a new batch of this many paths."""
+
+    def observe(self, period: int, returns: Array) -> None:
+        """Called before the next `trade`, with the gross returns that followed this period's."""
+
+    def details(self) -> Mapping[str, float | str]:
+        """Figures of its own, by name, for the report."""
+        return {}
+
+    def columns(self) -> Mapping[str, float]:
+        """Constants to add to the table of paths, such as the `floor` of `worst_case_var`."""
+        return {}
+
+    def tables(self) -> Mapping[str, Table]:
+        """Tables of its own, by name, for the run folder."""
+        return {}
+
+    @cached_property
+    def tally(self) -> Counter[str]:
+        """`trade` may count its "unconverged" and "projected" paths here."""
+        return Counter()
+
+    @cached_property
+    def _limits(self) -> Limits:
+        return Limits(self.problem)
+
+    @property
+    def scales(self) -> Scales:
+        """The typical size of a position, and of a marginal cost."""
+        return self._limits.scales
+
+    def project(self, period: int, holdings: Array, trades: Array) -> Array:
+        """The nearest trades that meet the period's limits."""
+        allowed, status = self._limits.nearest(period, self.problem.state(holdings), trades)
+        self.tally["projected"] += int(np.count_nonzero(status))
+        return allowed
+
+    def describe(self) -> Description:
+        return Description(
+            self.solver, self.block, self.is_greedy, self.details(), self.columns(), self.tables
+        )
+
+    def overstep(self) -> float | None:
+        return None if self.meets_limits else super().overstep()
 
 
 class _Goal(CustomCost):
@@ -22,14 +142,28 @@ class _Goal(CustomCost):
 _Goal.key = "objective"  # named in errors, and not offered to configs
 
 
-class ConvexPolicy(PlanningPolicy):
-    """Subclass this, set `key`, and write `objective`. It is minimised within the limits."""
+class ConvexPolicy(PlanningPolicy, CustomPolicy):
+    """A policy that minimises your own expression within the config's limits.
 
-    objectives = None
+    Subclass this, set `key`, and write `objective`.
+    """
+
+    needs = ()
 
     def objective(self, step: Step) -> Any:
-        """A convex scalar cvxpy expression in step.holdings, step.trades and step.post_trade."""
+        """What each period's trade should minimise.
+
+        Args:
+            step: The period, with `holdings`, `trades` and `post_trade` as cvxpy vectors.
+
+        Returns:
+            A convex scalar cvxpy expression.
+        """
         raise NotImplementedError
 
     def stages_from(self, start: int) -> list[Stage]:
         return [with_cost(limits_only(self.problem.stage(start)), _Goal(function=self.objective))]
+
+    def describe(self) -> Description:
+        own = {"details": self.details(), "promises": self.columns(), "tables": self.tables}
+        return replace(super().describe(), **own)  # type: ignore[arg-type]

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Annotated, ClassVar
+from typing import Annotated, Any
 
 import numpy as np
 
 from mpo.bounds.base import Bounds
 from mpo.errors import InputError
 from mpo.model.matrix import Array
-from mpo.model.objectives.target_wealth import TargetWealth
+from mpo.model.needs import PORTFOLIO
 from mpo.model.parameters import Schedule, Shape
+from mpo.model.state import Decision, State
 from mpo.policies.base import Policy
-from mpo.solvers.target.trader import Trader
 
 FEE_ROUNDS = 50
 
@@ -25,50 +25,50 @@ class FixedWeights(Policy):
     """
 
     key = "fixed_weights"
-    objectives: ClassVar[tuple[str, ...] | None] = ("revenue", "target_wealth")
+    needs = (PORTFOLIO,)
     weights: Annotated[Schedule, Shape(("asset",), missing=0.0)] | None = None
     capital: float | None = None
 
     def setup(self, bounds: Bounds, previous: Policy | None) -> None:
-        financed = isinstance(self.problem.objective, TargetWealth)
-        self._trader = Trader(self.problem) if financed else None
-        self._stake = 0.0 if financed else self.capital or self.problem.capital or 0.0
-        if not (financed or self._stake or self.problem.initial.any()):
+        problem = self.problem
+        financed = problem.financing.pays_own_way
+        self._stake = 0.0 if financed else self.capital or problem.capital or 0.0
+        if not (financed or self._stake or problem.initial.any()):
             raise InputError(
                 f"the policy '{self.key}' has nothing to invest",
                 remedy="Set `capital`, or start from `initial` holdings.",
             )
-        if (
-            self.weights
-            and not all(np.isclose(item.sum(), 1, atol=1e-3) for item in self.weights.items)
-            and not self.problem.elapsed
-        ):
+        sums = [item.sum() for item in self.weights.items] if self.weights else []
+        if not np.allclose(sums, 1, atol=1e-3) and not problem.elapsed:
             raise InputError(
                 f"the weights of the policy '{self.key}' do not add up to 1",
                 remedy="Give fractions of the portfolio's value.",
             )
 
-    def trade(self, period: int, holdings: Array) -> Array:
+    def step(self, period: int, state: State, carry: Any) -> Decision:
+        holdings = state.holdings
         value = holdings.sum(axis=1, keepdims=True)
         value = np.where(holdings.any(axis=1, keepdims=True) | (period > 0), value, self._stake)
-        return self._financed(period, holdings, value * self._shares(period) - holdings)
+        return Decision(self._financed(period, state, value * self._shares(period) - holdings))
+
+    def overstep(self) -> float:
+        """A baseline keeps even to limits that need hold only in expectation."""
+        return 0.0
 
     def _shares(self, period: int) -> Array:
         size = len(self.problem.assets)
         weights = np.ones(size) if self.weights is None else self.weights[period]
         return weights / (weights.sum() or 1.0)
 
-    def _financed(self, period: int, holdings: Array, trades: Array) -> Array:
-        """The trades, with the period's deposit less its fees spread over the weights."""
-        problem, shares, flow = self.problem, self._shares(period), np.zeros((len(holdings), 1))
+    def _financed(self, period: int, state: State, trades: Array) -> Array:
+        """The trades, with what they leave of the period's deposit spread over the weights."""
+        if not self.problem.financing.pays_own_way:
+            return trades
+        shares = self._shares(period)
+        rounding = 1e-15 * (np.abs(state.holdings) + np.abs(trades)).sum(axis=1)
         for _ in range(FEE_ROUNDS):
-            step = problem.step(period, holdings, trades + flow * shares)
-            before, flow = flow, np.reshape(problem.objective.inflow(problem, step), (-1, 1))
-            if (flow == before).all():
+            left = self.problem.ledger.book(period, state, trades).cash - state.cash
+            if (np.abs(left) <= rounding).all():
                 break
-        return step.trades
-
-    def project(self, period: int, holdings: Array, trades: Array) -> Array:
-        if self._trader is None:
-            return super().project(period, holdings, trades)
-        return self._trader.nearest(period, holdings, trades, self.tally)
+            trades = trades + left[:, None] * shares
+        return trades

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from mpo.model.needs import PORTFOLIO, STAGES
 from mpo.model.stage import Stage
 from mpo.policies.planning import PlanningPolicy
 
@@ -12,7 +13,7 @@ class Markowitz(PlanningPolicy):
     """Maximise next period's expected value less this period's costs, and look no further."""
 
     key = "markowitz"
-    objectives = ("revenue",)
+    needs = (PORTFOLIO, STAGES)
 
     def stages_from(self, start: int) -> list[Stage]:
         stage = self.problem.stage(start)

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from mpo.bounds.base import Bounds
 from mpo.bounds.bellman import certify
 from mpo.bounds.chain import plan_stages
-from mpo.model.matrix import Array
+from mpo.model.needs import INDEPENDENT, STAGES
 from mpo.model.stage import Stage
-from mpo.policies.base import Policy
+from mpo.model.state import UNCONVERGED, Decision, State
+from mpo.policies.base import Description, Policy
 from mpo.policies.mpc import Mpc
+
+ROUNDING = 1e-4  # of a typical position: the accuracy of the bound's plan
 
 
 class MinMax(Mpc):
@@ -21,15 +27,18 @@ class MinMax(Mpc):
     """
 
     key = "minmax"
+    needs = (STAGES, INDEPENDENT)
     reoptimise: bool = False
 
     def setup(self, bounds: Bounds, previous: Policy | None) -> None:
         super().setup(bounds, previous)
         self._chain = bounds.values()
 
-    @property
-    def is_greedy(self) -> bool:
-        return self.terminal_cost
+    def describe(self) -> Description:
+        return replace(super().describe(), is_greedy=self.terminal_cost)
+
+    def overstep(self) -> Any:
+        return ROUNDING if self.reoptimise else None
 
     def stages_from(self, start: int) -> list[Stage]:
         problem, periods = self.problem, self.periods_from(start)
@@ -46,11 +55,11 @@ class MinMax(Mpc):
         if not self.reoptimise:
             super().prepare()
 
-    def trade(self, period: int, holdings: Array) -> Array:
+    def step(self, period: int, state: State, carry: Any) -> Decision:
         if not self.reoptimise:
-            return super().trade(period, holdings)
-        found = [certify(self.problem.from_period(period, state)) for state in holdings]
-        self.tally["unconverged"] += sum(not each.converged for each in found)
+            return super().step(period, state, carry)
+        problem = self.problem
+        found = [certify(problem.from_period(period, state.take([k]))) for k in range(len(state))]
         decisions = np.array([each.dual.plan.decisions[0] for each in found])
-        trades = self.problem.stage(period).variables.trades(holdings, decisions)
-        return self.project(period, holdings, trades)
+        trades = problem.stage(period).variables.trades(problem.vector(period, state), decisions)
+        return Decision(trades, status=np.array([UNCONVERGED * (not f.converged) for f in found]))

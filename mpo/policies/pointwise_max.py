@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from mpo.bounds.base import Bounds
-from mpo.errors import InputError
 from mpo.model.algebra import Quadratic
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array, Matrix
+from mpo.model.needs import INDEPENDENT, STAGES, STATIONARY
 from mpo.model.stage import Stage
 from mpo.model.term import Cost, Step
 from mpo.policies.base import Policy
@@ -41,14 +41,10 @@ class PointwiseMax(PlanningPolicy):
     """Minimise this period's cost plus the largest mean of all the chain's value functions."""
 
     key = "pointwise_max"
+    needs = (STAGES, INDEPENDENT, STATIONARY)
 
     def setup(self, bounds: Bounds, previous: Policy | None) -> None:
         super().setup(bounds, previous)
-        if not self.problem.infinite or self.problem.varies_until:
-            raise InputError(
-                "the policy 'pointwise_max' needs `horizon: infinite` and constant data",
-                remedy="Use adp or minmax.",
-            )
         stage = self.problem.stage(0)
         expected = tuple(map(stage.transition.expected, bounds.values().items))
         self._stage = with_cost(

@@ -11,5 +11,5 @@ class ProjectedAffine(FrictionlessGuide):
 
     key = "projected_affine"
 
-    def with_frictions(self, period: int, holdings: Array) -> Array:
-        return self.project(period, holdings, self.rules[period].trades(holdings))
+    def with_frictions(self, period: int, holdings: Array) -> tuple[Array, Array]:
+        return self.trader.nearest(period, holdings, self.rules[period].trades(holdings))

@@ -104,6 +104,8 @@ def about_policy(found: Findings, name: str) -> Iterator[str]:
             f"{text.count(entry['paths'], 'path')}, by up to {excess}. Those paths are counted, "
             "so its result is not that of a policy within the limits."
         )
+    elif entry.get("missed_target"):
+        yield f"{name} falls short of {entry['missed_target']}, so no bound applies to it."
     elif beats_bound(found, name):
         yield (
             f"{name} beats the bound by more than its sampling error explains, which no policy "

@@ -88,7 +88,8 @@ class Findings:
         def rank(name: str) -> tuple[bool, bool, float]:
             entry = self.policies[name]
             worst = entry["cost"] + CONFIDENCE * (entry["stderr"] or 0.0)
-            return entry["infeasible_paths"] > 0, not self.is_optimal(name), worst
+            is_outside = entry["infeasible_paths"] > 0 or "missed_target" in entry
+            return is_outside, not self.is_optimal(name), worst
 
         return min(self.policies, key=rank, default=None)
 

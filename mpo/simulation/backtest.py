@@ -5,153 +5,131 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from mpo.bounds.base import Bounds
 from mpo.errors import InputError, MpoError
+from mpo.model.loop import Event, Source, simulate
 from mpo.model.matrix import Array
 from mpo.model.problem import Problem
-from mpo.model.term import Cost, Step
+from mpo.model.state import FLAGS, Decision, State
 from mpo.policies.base import Policy
+from mpo.policies.execution import Execution
 
-_LEAST_FREE_SHARE = 1e-9
+BROKE_A_LIMIT = 8  # a flag of a date's status, beside those that policies set
 
 
-class Market(Protocol):
+class DatedPlan(NamedTuple):
+    """What is planned at one date."""
+
+    problem: Problem  # over the listed assets, from what is held of them
+    listed: Array  # which assets have a history, and are at most on holiday
+    priced: Array  # which have a price today; the others cannot be traded
+
+
+class Market(Source, Protocol):
     """History as it unfolds. Nothing that it says of a date depends on a later one."""
 
     dates: Any  # the dates on which to trade, then the one on which the last trade is valued
-    assets: tuple[str, ...]
-    initial: Array
-    capital: float
-    cash_rate: float
 
-    def listed(self, k: int) -> Array:
-        """Which assets to plan for at date k: those with a history, and at most on holiday."""
+    def plan(self, period: int, state: State) -> DatedPlan | None:
+        """None if nothing can be traded."""
 
-    def priced(self, k: int) -> Array:
-        """Which assets have a price at date k. The others cannot be traded, and are held."""
+    def options(self, name: str, period: int, plan: DatedPlan) -> Policy:
+        """The named policy, with its options for the plan's assets and capital."""
 
-    def plan(
-        self, k: int, chosen: Array, holdings: Array, wealth: float, policy: str
-    ) -> tuple[Problem, Policy]:
-        """The problem at date k over the chosen assets, and the named policy's options for them."""
 
-    def costs(self, k: int, wealth: float) -> list[Cost]:
-        """The costs that are paid in cash, over all the assets."""
-
-    def returns(self, k: int) -> Array:
-        """The net change in each asset's last known price, from date k to the next."""
+class _Replanned(NamedTuple):
+    policy: Policy
+    carry: Any
 
 
 @dataclass(frozen=True, eq=False)
-class Walk:
-    """A row a date. Wealth is before that date's trade."""
+class Replanning:
+    """Binds the named policy to each date's problem, and makes its first trade."""
 
-    table: dict[str, Array]
-    holdings: Array  # after the trade
-    trades: Array
-    tally: Counter[str]
-    ruined: bool
-    heuristic: str | None  # what the policy says of itself, if it is one
+    market: Market
+    name: str
 
-
-def walk(market: Market, name: str, advance: Callable[[int], None] = lambda dates: None) -> Walk:
-    holdings, cash = market.initial.copy(), market.capital - float(market.initial.sum())
-    rows, held, traded = [], [], []
-    tally: Counter[str] = Counter()
-    policy: Policy | None = None
-    for k, date in enumerate(market.dates):
-        wealth, trades, paid = cash + float(holdings.sum()), np.zeros_like(holdings), 0.0
-        deposit = 0.0
-        over = k == len(market.dates) - 1 or wealth <= 0
-        if not over:
-            listed = market.listed(k)
-            priced = market.priced(k)
-            # Money that is tied up in other assets is not the plan's to invest.
-            free = wealth - max(float(holdings[~listed].sum()), 0.0)
-            if (listed & priced).any() and free > _LEAST_FREE_SHARE * wealth:
-                try:
-                    problem, options = market.plan(k, listed, holdings[listed], free, name)
-                    policy = options.bind(Bounds(problem), policy)
-                    trades[listed], deposit = _decide(policy, tally)
-                except MpoError as error:
-                    raise _dated(error, name, date) from None
-                trades = _filled(trades, priced)
-            returns = policy.problem.returns if policy else None
-            step = Step(0, holdings[None], trades[None], (holdings + trades)[None], returns)  # type: ignore[arg-type]
-            paid = sum(float(cost.value(step)[0]) for cost in market.costs(k, wealth))
-        holdings, cash = holdings + trades, cash + deposit - float(trades.sum()) - paid
-        size = wealth + deposit if wealth + deposit > 0 else np.nan
-        rows.append(
-            (
-                wealth,
-                cash,
-                deposit,
-                paid,
-                np.abs(trades).sum() / size,
-                np.abs(holdings).sum() / size,
-            )
-        )
-        held.append(holdings)
-        traded.append(trades)
-        if over:
-            break
-        holdings, cash = holdings * (1 + market.returns(k)), cash * (1 + market.cash_rate)
-        advance(1)
-    table = dict(
-        zip(
-            ("wealth", "cash", "deposit", "costs", "turnover", "leverage"),
-            np.array(rows).T,
-            strict=True,
-        )
-    )
-    return Walk(
-        {"date": market.dates[: len(rows)], **table},
-        np.array(held),
-        np.array(traded),
-        tally,
-        wealth <= 0,
-        str(policy.details().get("heuristic", "")) or None if policy else None,
-    )
+    def step(self, period: int, state: State, carry: _Replanned | None) -> Decision:
+        trades = np.zeros_like(state.holdings)
+        plan = self.market.plan(period, state)
+        if plan is None:
+            return Decision(trades, carry)
+        problem = plan.problem
+        previous, inner_carry = carry or (None, None)
+        policy = self.market.options(self.name, period, plan).bind(Bounds(problem), previous)
+        execution = Execution(policy)
+        decision = execution.step(0, problem.state(), inner_carry)
+        step = problem.ledger.book(0, problem.state(), decision.trades).step
+        status = decision.status | BROKE_A_LIMIT * bool(execution.limits.broken(step))
+        trades[:, plan.listed] = decision.trades
+        return Decision(_filled(trades, plan.priced), _Replanned(policy, decision.carry), status)
 
 
 def _filled(orders: Array, priced: Array) -> Array:
     """The orders that can be filled. Purchases that an unfilled sale was to pay for are cut."""
     trades = np.where(priced, orders, 0.0)
-    shortfall = -float(orders[~priced].sum())
+    shortfall = -float(orders[:, ~priced].sum())
     purchases = np.maximum(trades, 0.0)
     if shortfall > 0 and purchases.any():
         trades -= purchases * min(1.0, shortfall / purchases.sum())
     return trades
 
 
-def _decide(policy: Policy, tally: Counter[str]) -> tuple[Array, float]:
-    """The trades, and the money that the objective has the user pay in."""
-    problem, holdings = policy.problem, policy.problem.initial[None]
-    trades = policy.execute(0, holdings)
-    tally.update(policy.tally)
-    step = problem.step(0, holdings, trades)
-    tally["infeasible"] += bool(breaches(policy, step))
-    return trades[0], float(problem.objective.series(problem, step).get("cash", 0.0))
+@dataclass(frozen=True, eq=False)
+class Walk:
+    """A row a date. Wealth is before that date's trade, and the rest after it."""
+
+    dates: Any
+    wealth: Array
+    cash: Array
+    deposit: Array
+    costs: Array
+    holdings: Array
+    trades: Array
+    counts: Counter[str]  # of the dates with each flag
+    policy: Policy | None  # as it was bound at the last date
+
+    @property
+    def ruined(self) -> bool:
+        return bool(self.wealth[-1] <= 0)
+
+    def share_of_wealth(self, amounts: Array) -> Array:
+        """The sum of the amounts' sizes at each date, over the wealth that there was to invest."""
+        invested = self.wealth + self.deposit
+        return np.asarray(np.abs(amounts).sum(axis=1) / np.where(invested > 0, invested, np.nan))
 
 
-def breaches(policy: Policy, step: Step) -> dict[str, float]:
-    """The limits that one path's trade breaks, with the dollars by which it does."""
-    problem, scale = policy.problem, policy.scales.size + np.abs(step.post_trade).sum()
-    last = problem.is_last(step.period)
-    excess = {
-        name: float(limit.excess(step)[0])
-        for name, limit in problem.limits.items()
-        if limit.applies(last)
-    }
-    return {
-        name: amount
-        for name, amount in excess.items()
-        if amount > 0 and amount > policy.slack * scale
-    }
+def walk(market: Market, name: str, advance: Callable[[int], None] = lambda dates: None) -> Walk:
+    events: list[Event] = []
+    latest: list[_Replanned | None] = [None]
+
+    def record(event: Event) -> None:
+        latest[0] = event.decision.carry
+        events.append(event._replace(decision=event.decision._replace(carry=None)))
+        advance(1)
+
+    try:
+        final = simulate(Replanning(market, name), market, record)
+    except MpoError as error:
+        raise _dated(error, name, market.dates[len(events)]) from None
+    flows = [event.flows for event in events]
+    statuses = np.array([np.max(event.decision.status) for event in events], dtype=int)
+    flags = FLAGS | {"infeasible": BROKE_A_LIMIT}
+    return Walk(
+        dates=market.dates[: len(events) + 1],
+        wealth=np.concatenate([*(event.state.wealth for event in events), final.wealth]),
+        cash=np.concatenate([*(each.cash for each in flows), final.cash]),
+        deposit=np.array([*(each.deposit for each in flows), 0.0]),
+        costs=np.concatenate([*(each.paid for each in flows), [0.0]]),
+        holdings=np.vstack([*(each.step.post_trade for each in flows), final.holdings]),
+        trades=np.vstack([*(each.step.trades for each in flows), 0 * final.holdings]),
+        counts=Counter({key: int(np.count_nonzero(statuses & flags[key])) for key in flags}),
+        policy=latest[0] and latest[0].policy,
+    )
 
 
 def _dated(error: MpoError, name: str, date: Any) -> MpoError:
@@ -165,33 +143,3 @@ def _dated(error: MpoError, name: str, date: Any) -> MpoError:
             remedy=error.remedy,
         )
     return type(error)(f"{when}: {error}")
-
-
-def growth(wealth: Array, deposits: Array) -> Array:
-    """What the first wealth would have become with no deposits: the time-weighted curve."""
-    invested = (wealth + deposits)[:-1]
-    return wealth[0] * np.cumprod([1.0, *(wealth[1:] / np.where(invested > 0, invested, np.inf))])
-
-
-def funded(curve: Array, deposits: Array) -> Array:
-    """The wealth that a time-weighted curve gives with these deposits."""
-    return curve * np.cumsum([1.0, *(deposits / curve)[:-1]])
-
-
-def performance(wealth: Array, cash_rate: float, per_year: float) -> dict[str, float | None]:
-    """Annualised figures of a wealth curve. The Sharpe ratio is of returns above the cash rate."""
-    returns = wealth[1:] / wealth[:-1] - 1
-    spread = float(returns.std(ddof=1)) if len(returns) > 1 else 0.0
-    growth = max(float(wealth[-1] / wealth[0]), 0.0)
-    sharpe = float(returns.mean() - cash_rate) / spread if spread > 1e-12 else None
-    return {
-        "final_wealth": float(wealth[-1]),
-        "total_return": float(wealth[-1] / wealth[0] - 1),
-        "annual_return": growth ** (per_year / len(returns)) - 1,
-        "volatility": spread * per_year**0.5,
-        "sharpe": None if sharpe is None else sharpe * per_year**0.5,
-        "sharpe_stderr": None
-        if sharpe is None
-        else ((1 + sharpe**2 / 2) * per_year / len(returns)) ** 0.5,
-        "max_drawdown": float((1 - wealth / np.maximum.accumulate(wealth)).max()),
-    }

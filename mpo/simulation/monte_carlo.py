@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from mpo.model.matrix import Array
-from mpo.simulation.rollout import Block
+from mpo.simulation.recording import Block
 from mpo.simulation.workers import Workers
 
 

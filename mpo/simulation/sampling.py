@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpo.model.matrix import Array
+from mpo.model.paths import Paths
 from mpo.model.problem import Problem
 from mpo.model.returns.base import ReturnModel
 
@@ -18,18 +19,16 @@ class Sampler:
     seed: int
     periods: int  # the number of returns on a path
 
-    def draw(self, start: int, stop: int) -> tuple[Array, Array]:
-        """The initial states, (paths, n), and the returns, (periods, paths, n)."""
-        size, periods = len(self.problem.assets), np.arange(self.periods)
-        initial, returns = (
-            np.empty((stop - start, size)),
-            np.empty((self.periods, stop - start, size)),
-        )
-        for row, path in enumerate(range(start, stop)):
-            generator = np.random.Generator(np.random.PCG64([self.seed, path]))
-            initial[row] = self.problem.draw_initial(generator)
-            returns[:, row] = self.returns.draw(generator, periods)
-        return initial, returns
+    def draw(self, start: int, stop: int) -> Paths:
+        """The paths with the numbers from `start` to `stop`."""
+        seeds = ([self.seed, path] for path in range(start, stop))
+        generators = [np.random.Generator(np.random.PCG64(seed)) for seed in seeds]
+        return Paths.draw(self.problem, generators, self.periods, self.returns)
+
+    def fitting(self, paths: int) -> int:
+        """That many paths at once, or fewer where their returns would take over 200 MB."""
+        room = 25_000_000 // (max(self.periods, 1) * len(self.problem.assets))
+        return min(paths, max(16, 2 ** (max(room, 1).bit_length() - 1)))
 
     @property
     def matches_model(self) -> bool:

@@ -77,6 +77,8 @@ def summarise(problem: Problem, totals: Totals, paths: dict[str, Array]) -> dict
             for name, values in problem.objective.statistics(problem, paths).items()
         },
     }
+    if missed := problem.objective.missed_target(problem, paths):
+        summary["missed_target"] = missed
     if "closing_excess" in paths:
         summary["closing_excess"] = float(paths["closing_excess"].max())
     if "truncation" in paths:

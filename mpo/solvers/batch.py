@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,6 +43,13 @@ class Trial:
     multipliers: Array
 
 
+class Resumption(NamedTuple):
+    """A block's iterates, with the splitting whose rows they follow."""
+
+    splitting: Splitting
+    iterates: Iterates
+
+
 class Batch:
     def __init__(self, plan: SplitPlan, scales: Scales, accuracy: float) -> None:
         self.splitting: Splitting = plan.splitting
@@ -63,6 +71,16 @@ class Batch:
         (q, y, prices), ratio = self._nominal.iterates, self._nominal.rho / self.splitting.rho
         nominal = Iterates(y + (q - y) * ratio, y, prices)
         return self.splitting.iterates(paths, nominal, self.tuning.single)
+
+    def resume(self, first: int, paths: int, carry: Any) -> Resumption:
+        """The iterates to start from: those of the period before, if `carry` has them."""
+        usable = isinstance(carry, Resumption) and carry.iterates.fits(paths)
+        if usable and first and carry.splitting is self.splitting:
+            return Resumption(*carry)
+        iterates = self.start(paths)
+        if usable:
+            self.splitting.carry(iterates, *carry)
+        return Resumption(self.splitting, iterates)
 
     def solve(self, first: int, states: Array, iterates: Iterates) -> Outcome:
         return self.splitting.solve(

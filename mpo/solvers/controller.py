@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpo.model.matrix import Array
 from mpo.model.stage import Stage
+from mpo.model.state import INFEASIBLE_PLAN, UNCONVERGED
 from mpo.solvers.batch import Batch
 from mpo.solvers.plan import (
     NoPlanError,
@@ -19,11 +19,19 @@ from mpo.solvers.plan import (
     by_interior_point,
     by_splitting,
     interior_solver,
+    splitting_patience,
 )
 from mpo.solvers.projection import Projection
 from mpo.solvers.scales import Scales
 from mpo.solvers.separable import Descent, Separable
-from mpo.solvers.splitting import Iterates
+
+
+class Solved(NamedTuple):
+    """A row a path."""
+
+    decisions: Array
+    status: Array
+    carry: Any = None  # a warm start for the next period, which that period's solve may overwrite
 
 
 class Controller:
@@ -37,15 +45,14 @@ class Controller:
         self.scales = scales
         self.accuracy = accuracy
         self.batch: Batch | None = None
-        self.warm: WarmStart | None = None
         self._separable: dict[Stage, Separable] = {}
         self._projections: dict[Stage, Projection] = {}
-        self._conic: dict[tuple[int, bool], Any] = {}
+        self._interior: dict[tuple[int, bool], Any] = {}
         alone = len(stages) == 1 and Descent.suits(self.separable(0))
         self.descent = Descent(self.separable(0)) if alone else None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_conic": {}}
+        return {**self.__dict__, "_interior": {}}
 
     def separable(self, first: int) -> Separable:
         stage = self.stages[first]
@@ -59,65 +66,69 @@ class Controller:
 
     def descends(self, states: Array) -> bool:
         """Whether coordinate descent converges from these states."""
-        accuracy, size = self.accuracy / 100, self.scales.size
-        return self.descent is not None and bool(
-            self.descent.solve(states, accuracy, size)[1].all()
-        )
+        if self.descent is None:
+            return False
+        return bool(self.descent.solve(states, self.accuracy / 100, self.scales.size)[1].all())
 
     def prepare(self, plan: SplitPlan) -> Batch:
-        self.batch, self.warm = Batch(plan, self.scales, self.accuracy), None
+        self.batch = Batch(plan, self.scales, self.accuracy)
         return self.batch
 
-    def decide(
-        self, first: int, states: Array, iterates: Iterates | None, tally: Counter[str]
-    ) -> Array:
+    def decide(self, first: int, states: Array, carry: Any) -> Solved:
         """Decisions that meet the stage's limits wherever any decision can."""
-        if self.descent is not None:
-            decisions, converged = self.descent.solve(states, self.accuracy / 10, self.scales.size)
-            if converged.all():
-                return decisions
-            slow = np.flatnonzero(~converged)
-            decisions[slow] = self._split(first, states[slow], None, tally, len(states))
-            return decisions
-        return self._split(first, states, iterates, tally, len(states))
+        if self.descent is None:
+            return self._split(first, states, carry, len(states))
+        decisions, converged = self.descent.solve(states, self.accuracy / 10, self.scales.size)
+        status = np.zeros(len(states), int)
+        slow = np.flatnonzero(~converged)
+        if len(slow):
+            decisions[slow], status[slow], _ = self._split(first, states[slow], None, len(states))
+        return Solved(decisions, status)
 
-    def _split(
-        self, first: int, states: Array, iterates: Iterates | None, tally: Counter[str], paths: int
-    ) -> Array:
+    def _split(self, first: int, states: Array, carry: Any, paths: int) -> Solved:
+        count = len(states)
+        status = np.zeros(count, int)
         if self.batch is None:
-            decisions = np.array([self._one(first, state, tally) for state in states])
+            decisions = np.empty((count, len(self.stages[first].cost.v)))
+            for path, state in enumerate(states):
+                decisions[path], status[path], carry = self._alone(first, state, carry)
         else:
-            count = len(states)
             # A lone path of a batch stays on the block kernel, so its rounding does not change.
             given = np.repeat(states, 2, axis=0) if count == 1 < paths else states
-            outcome = self.batch.solve(first, given, iterates or self.batch.start(len(given)))
+            carry = self.batch.resume(first, len(given), carry)
+            outcome = self.batch.solve(first, given, carry.iterates)
             decisions = self.separable(first).snap(given, outcome.decisions, outcome.rows)[:count]
-            for path in np.flatnonzero(~outcome.converged[:count]):
-                decisions[path] = self._one(first, states[path], tally)
+            for path in np.flatnonzero(~outcome.converged[:count]).tolist():
+                decisions[path], status[path], _ = self._alone(first, states[path], None)
         stage = self.stages[first]
         if stage not in self._projections:
             self._projections[stage] = Projection(stage, self.scales)
-        return self._projections[stage](states, decisions)[0]
+        hopeless = status & INFEASIBLE_PLAN > 0
+        return Solved(self._projections[stage](states, decisions, hopeless)[0], status, carry)
 
-    def _one(self, first: int, state: Array, tally: Counter[str]) -> Array:
-        stages, separable = self.stages[first:], self.separable(first)
-        if plan := by_splitting(stages, state, self.scales, self.accuracy, self.warm):
-            if self.batch is None:  # a path of a simulation must not depend on the others
-                self.warm = plan.warm
-            return np.asarray(
-                separable.snap(state[None], plan.outcome.decisions, plan.outcome.rows)[0]
-            )
+    def _alone(self, first: int, state: Array, carry: Any) -> tuple[Array, int, WarmStart | None]:
+        """One path's decision, its status, and a warm start for the next solve."""
+        stages = self.stages[first:]
+        separable = self.separable(first)
+        warm = carry if isinstance(carry, WarmStart) else None
+        patience = splitting_patience(stages)
+        if plan := by_splitting(stages, state, self.scales, self.accuracy, warm, patience):
+            decision = separable.snap(state[None], plan.outcome.decisions, plan.outcome.rows)[0]
+            return decision, 0, plan.warm
         for soft in (False, True):  # where no plan meets the limits, the one that breaks them least
-            if (first, soft) not in self._conic:
-                self._conic[first, soft] = interior_solver(stages, self.scales, soft)
-            if (status := self._conic[first, soft].solve(state)) != "infeasible":
+            if (first, soft) not in self._interior:
+                self._interior[first, soft] = interior_solver(stages, self.scales, soft)
+            solver = self._interior[first, soft]
+            outcome = solver.solve(state)
+            if outcome != "infeasible":
                 break
-        if status == "unbounded" and not soft:
-            raise NoPlanError(status)
-        tally["infeasible_plans" if soft else "unconverged"] += soft or status != "solved"
-        idle = -stages[0].variables.trades.x.apply(state)
-        if status not in ("solved", "inaccurate"):
-            return idle
-        decision = self._conic[first, soft].trajectory()[1][0]
+        if outcome == "unbounded" and not soft:
+            raise NoPlanError(outcome)
+        status = INFEASIBLE_PLAN if soft else 0 if outcome == "solved" else UNCONVERGED
+        idle = stages[0].variables.idle(state)
+        if outcome not in ("solved", "inaccurate"):
+            return idle, status, warm
+        decision = solver.trajectory()[1][0]
         dust = np.abs(decision - idle) < 1e-9 * self.scales.size
-        return separable.clip(idle, np.where(dust, idle, decision))
+        decision = np.where(dust, idle, decision)
+        return (decision if soft else separable.clip(idle, decision)), status, warm

@@ -58,7 +58,7 @@ class Solution:
             if (
                 stage.transition.mean.x.is_zero
             ):  # as in a portfolio, the decision alone sets the state
-                idle = -stage.variables.trades.x.apply(states[t])
+                idle = stage.variables.idle(states[t])
                 decisions[t] = Separable(stage).clip(idle, decisions[t])
                 states[t + 1 : t + 2] = stage.transition.mean(states[t], decisions[t])
         return states, decisions

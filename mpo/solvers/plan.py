@@ -108,6 +108,13 @@ def interior_solver(
     return kind(stages, scales, soft=soft)
 
 
+def splitting_patience(stages: Sequence[Stage]) -> int:
+    """The iterations after which Clarabel is the quicker way, which is sooner on a small plan."""
+    if not InteriorPoint.suits(stages):
+        return ITERATIONS
+    return int(np.clip(20 * len(stages[0].cost.v), 600, ITERATIONS))
+
+
 def by_splitting(
     stages: Sequence[Stage],
     initial: Array,

@@ -10,11 +10,10 @@ import numpy as np
 
 from mpo.errors import SolverError
 from mpo.model.algebra import Quadratic
-from mpo.model.lazy import cp
 from mpo.model.matrix import Array, Matrix
 from mpo.model.stage import Stage
 from mpo.model.term import Limit, Step
-from mpo.solvers import conic
+from mpo.solvers.plan import interior_solver
 from mpo.solvers.scales import Scales
 from mpo.solvers.splitting import Splitting, Tolerance
 from mpo.solvers.step_size import Rows
@@ -46,21 +45,25 @@ class Projection:
         """The most by which each path breaks a limit, as a share of the size of its positions."""
         worst = self.stage.excess(states, decisions)
         if self.stage.slow:
-            step = self._step(states, decisions, lambda rows, x, v: rows(x, v), 1.0)
+            vectors = self.stage.variables.vectors()
+            step = Step.of(self.stage, {k: rows(states, decisions) for k, rows in vectors.items()})
             slow = [term.excess(step) for term in self.stage.slow if isinstance(term, Limit)]
             worst = np.max([worst, *slow], axis=0)
         return worst / (self.scales.size + np.abs(decisions).max(axis=1))
 
-    def __call__(self, states: Array, decisions: Array) -> tuple[Array, Array]:
-        """The nearest allowed decisions, and which paths moved.
+    def __call__(
+        self, states: Array, decisions: Array, skipped: Array | bool = False
+    ) -> tuple[Array, Array]:
+        """The nearest allowed decisions, and which paths moved. `skipped` paths stay as they are.
 
         A path with no allowed decision gets the one that breaks the limits least.
         """
         slack = 1e-8 if self.stage.slow else SLACK
-        moved = self.excess(states, decisions) > slack
+        moved = (self.excess(states, decisions) > slack) & np.logical_not(skipped)
         if not moved.any():
             return decisions, moved
-        chosen, left = decisions.copy(), np.flatnonzero(moved)
+        chosen = decisions.copy()
+        left = np.flatnonzero(moved)
         if not self.stage.slow:
             chosen[left], converged = self._by_splitting(states[left], decisions[left], len(states))
             left = left[~converged]
@@ -74,19 +77,15 @@ class Projection:
             return True
         return not self.stage.slow and bool(self._by_splitting(states, decisions, 1)[1].all())
 
-    def _step(self, x: Any, v: Any, apply: Any, unit: float) -> Step:
-        variables = self.stage.variables
-        values = (
-            apply(rows, x, v)
-            for rows in (variables.holdings, variables.trades, variables.post_trade)
-        )
-        return Step(self.stage.period, *values, self.stage.returns, unit)  # type: ignore[call-arg]
+    @cached_property
+    def _distance(self) -> Stage:
+        """The limits, with the cost v'v. A pull of 2 w makes that the distance from w."""
+        squares = Matrix.of(np.ones(len(self.stage.cost.v)))
+        return replace(self.stage, cost=replace(self.stage.cost, vv=squares))
 
     @cached_property
     def _splitting(self) -> Splitting:
-        distance = replace(self.stage.cost, vv=Matrix.of(np.ones(len(self.stage.cost.v))))
-        stages = [replace(self.stage, cost=distance)]
-        return Splitting(stages, 3 * Rows(stages, Scales(1.0, 1.0)).guess)
+        return Splitting([self._distance], 3 * Rows([self._distance], Scales(1.0, 1.0)).guess)
 
     def _by_splitting(self, states: Array, decisions: Array, batch: int) -> tuple[Array, Array]:
         count, size = len(states), self.scales.size
@@ -102,30 +101,14 @@ class Projection:
         return outcome.decisions[:count], met[:count]
 
     @cached_property
-    def _programs(self) -> tuple[Any, Any, Any, list[Any]]:
-        (m, n), unit = self.stage.cost.vx.shape, self.scales.size
-        state, wanted, decision = cp.Parameter(n), cp.Parameter(m), cp.Variable(m)
-        copy = cp.Variable(n)
-        step = self._step(copy, decision, lambda rows, x, v: conic.affine(rows, x, v, unit), unit)
-        limits = [term for term in self.stage.terms if isinstance(term, Limit)]
-        hard = [constraint for term in limits for constraint in term.constraints(step)]
-        if self.stage.equality is not None:
-            hard.append(conic.affine(self.stage.equality, copy, decision, unit) == 0)
-        breach, soft = conic.softened(hard)
-        goals = cp.sum_squares(decision - wanted), 1e4 * breach + cp.norm(decision - wanted)
-        programs = [
-            cp.Problem(cp.Minimize(goal), [copy == state, *rules])
-            for goal, rules in zip(goals, (hard, soft), strict=True)
-        ]
-        return state, wanted, decision, programs
+    def _interior(self) -> list[Any]:
+        scales = Scales(self.scales.size, self.scales.size)
+        return [interior_solver([self._distance], scales, soft) for soft in (False, True)]
 
     def _by_interior_point(self, state: Array, wanted: Array) -> Array:
-        given_state, given_wanted, decision, programs = self._programs
-        size = self.scales.size
-        given_state.value, given_wanted.value = state / size, wanted / size
-        for program in programs:
-            if conic.solve(program) in ("solved", "inaccurate"):
-                return np.asarray(size * decision.value)
+        for solver in self._interior:
+            if solver.solve(state, 2 * wanted[None]) in ("solved", "inaccurate"):
+                return np.asarray(solver.trajectory()[1][0])
         raise SolverError(
             f"Clarabel could not fit a trade to the limits of period {self.stage.period}."
         )

@@ -81,15 +81,19 @@ def _invert(matrix: Array, size: float) -> tuple[Array, Array]:
 
 
 def minimise(
-    cost: Quadratic, allowed: Solutions | None, transition: Transition, ahead: Array | None
+    cost: Quadratic,
+    allowed: Solutions | None,
+    transition: Transition | None = None,
+    ahead: Array | None = None,
 ) -> tuple[Gain, Array]:
     """Minimise cost + discount E[x''(ahead)x'] over v. Returns the gain and the curvature in x."""
     xx, vx, vv = cost.xx, cost.vx, cost.vv.array()
-    if ahead is not None:
+    if ahead is not None and transition is not None:
         later, a, b = Matrix.of(ahead) * transition.discount, transition.mean.x, transition.mean.v
         vv = vv + b.sandwich(later).array()
-        if not transition.return_covariance.is_zero:
-            vv += later.array() * transition.return_covariance.array()
+        added = transition.risk_curvature(later.array())
+        if added is not None:
+            vv += added
         if not a.is_zero:
             moved = later @ a
             xx, vx = xx + a.T @ moved, vx + b.T @ moved

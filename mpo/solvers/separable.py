@@ -44,7 +44,8 @@ class Separable:
 
     def snap(self, states: Array, decisions: Array, rows: Array) -> Array:
         """A decision with the proximal step's exact zeros and bounds."""
-        idle, snapped = -self.stage.variables.trades.x.apply(states), decisions
+        idle = self.stage.variables.idle(states)
+        snapped = decisions
         if "trades" in self._found:
             snapped = idle + rows[:, self._found["trades"][1]]
         if "holdings" in self._found and "trades" not in self._budgeted:

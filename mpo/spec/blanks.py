@@ -23,7 +23,8 @@ def _join(path: str, name: str | int) -> str:
 def refuse_blanks(node: Node, path: str = "", allow_null: bool = False) -> None:
     """Refuse the first key with no value. `path` is where the node stands in its config.
 
-    `long_only:` may be a limit that is wanted or one that is not, so neither is guessed.
+    `long_only:` may be a limit that is wanted or one that is not, so neither is guessed. A
+    policy's name with nothing after it has one meaning: its default options.
     `allow_null` lets the word `null` pass, as --set uses it to remove a key.
     """
     if isinstance(node.value, list):
@@ -32,12 +33,11 @@ def refuse_blanks(node: Node, path: str = "", allow_null: bool = False) -> None:
                 refuse_blanks(item, _join(path, number), allow_null)
     elif isinstance(node.value, dict):
         for name, child in node.value.items():
-            if child.is_null and not (allow_null and child.value):
+            is_policy = _names_policies(path, node.value)
+            if child.is_null and not (is_policy or (allow_null and child.value)):
                 remedy = "Give it one, or remove the key."
                 if path and len(node.value) == 1:  # the key above would be left with no value
                     remedy = f"Give it one, or remove `{node.key}`, which has no other key."
-                if _names_policies(path, node.value):
-                    remedy = f"Write `{name}: {{}}` for its default options, or remove it."
                 raise child.error(f"the key '{name}' has no value", remedy)
             refuse_blanks(child, _join(path, name), allow_null)
 

@@ -12,6 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
+from mpo.bounds.diagnosis import no_room_to_invest
 from mpo.errors import InputError, MpoError
 from mpo.model.problem import Problem
 from mpo.model.returns.base import ReturnModel
@@ -125,7 +126,7 @@ class Config:
         self.holdings = read_holdings_settings(self.sections.get("holdings"))
         self.precision = self._read_precision()
         self._simulated = self._read_simulated()
-        self.blueprint.terms(self.blueprint.reader)
+        self.blueprint.terms  # noqa: B018 - reading them checks them
         listed = self.sections.get("policies")
         self._listed = {entry.name: entry for entry in read_policies(listed)} if listed else {}
         for entry in self._listed.values():
@@ -210,9 +211,9 @@ class Config:
         rates["The riskless rate"] = float(section.riskless[1][0]) if section.riskless else 0.0
         return section.history.warnings() + rate_warnings(rates, section.history.per_year)
 
-    @property
+    @cached_property
     def warnings(self) -> list[str]:
-        return self.data_warnings + unit_warnings(self.problem)
+        return no_room_to_invest(self.problem) + self.data_warnings + unit_warnings(self.problem)
 
     def policies(
         self, names: Sequence[str] = (), defaults: Sequence[str] = ()
@@ -278,7 +279,7 @@ class Config:
     @cached_property
     def problem_hash(self) -> str:
         reader = self.blueprint.reader
-        custom = [type(term) for term in self.blueprint.terms(reader).values()]
+        custom = [type(term) for term in self.blueprint.terms.values()]
         chain = self.bound.chain if reader.horizon is None else None
         capital = reader.capital
         return self.digest(

@@ -12,15 +12,21 @@ from mpo.data.estimation.estimate import sample
 from mpo.data.prices.calendar import align
 from mpo.data.prices.suspensions import Suspension, suspensions
 from mpo.errors import InputError, suggest
+from mpo.model.dynamics import Portfolio
+from mpo.model.financing import Financing
+from mpo.model.ledger import Ledger
 from mpo.model.matrix import Array
-from mpo.model.problem import Problem
-from mpo.model.term import Cost
+from mpo.model.parameters import constant
+from mpo.model.returns.base import ReturnModel
+from mpo.model.state import Shock, State
 from mpo.policies.base import Policy
+from mpo.simulation.backtest import DatedPlan
 from mpo.spec.config import Config
-from mpo.spec.reader import Reader
+from mpo.spec.template import ProblemTemplate, Template
 from mpo.spec.units import rate_warnings
 
 DEFAULT_HISTORY = 24
+LEAST_FREE_SHARE = 1e-9  # of the wealth: less is not worth a plan
 
 
 class HistoricalMarket:
@@ -49,12 +55,17 @@ class HistoricalMarket:
         self.cash_rate = self.settings.cash_rate
         reader = self.blueprint.reader
         stake = self.settings.capital or reader.capital
-        self.initial = self.blueprint.holdings("initial", replace(reader, capital=stake))
-        self.capital = stake or float(self.initial.sum())
+        holdings = self.blueprint.holdings("initial", replace(reader, capital=stake))
+        self.capital = stake or float(holdings.sum())
         if self.capital <= 0:
             raise self._node.error(
                 "a back-test needs money to start with", "Set `backtest.capital`."
             )
+        self.initial = State.of(holdings, self.capital - float(holdings.sum()))
+        self.periods = range(len(self.dates) - 1)
+        self._template = ProblemTemplate(self.blueprint, self.capital)
+        self._policies: dict[str, Template[Policy]] = {}
+        self._planned: tuple[State, DatedPlan | None] | None = None
 
     def _first_row(self, dates: pd.DatetimeIndex) -> int:
         start = 0
@@ -101,44 +112,70 @@ class HistoricalMarket:
     def _riskless_rate(self) -> float:
         return float(self._section.riskless[1][0]) if self._section.riskless else 0.0
 
-    def _reader(self, wealth: float, keep: Array | None = None) -> Reader:
-        return replace(
-            self.blueprint.reader,
-            keep=keep,
-            capital=wealth if self.settings.scale_with_wealth else self.capital,
-        )
+    def _capital(self, wealth: float) -> float:
+        """What `capital` stands for in the config's values."""
+        return wealth if self.settings.scale_with_wealth else self.capital
 
-    def plan(
-        self, k: int, chosen: Array, holdings: Array, wealth: float, policy: str
-    ) -> tuple[Problem, Policy]:
-        row, columns = self._first + k, chosen[self._risky]
+    def _model(self, k: int, listed: Array) -> ReturnModel:
+        """The listed assets' returns, as the past up to date k shows them."""
+        row, columns = self._first + k, listed[self._risky]
         # Holidays join periods, so a window of returns may need more rows than its length.
         past = self._calendar.part(slice(max(row + 1 - 3 * self._window, 0), row + 1), columns)
         net = sample(past, self._window)[0].to_numpy()
         if self._history.estimation.missing == "common":
             net = net[~np.isnan(net).any(axis=1)]
         risky = self._history.fit(net, self._history.forecast(self.dates[k])[columns])
-        model = self._section.around(risky, int(chosen[: np.argmin(self._risky)].sum()))
-        reader = self._reader(wealth, None if chosen.all() else chosen)
-        problem = self.blueprint.build(model, reader)
-        if (
-            "discount" not in self.config.sections
-            and self.cash_rate > 0
-            and problem.objective.key == "revenue"
-        ):
-            problem = replace(problem, discount=1 / (1 + self.cash_rate))  # what cash would earn
-        problem = (
-            problem.from_period(k, holdings) if self.settings.horizon == "shrinking" else problem
-        )
-        problem = replace(problem, initial=holdings, initial_covariance=None, elapsed=k)
-        return problem, self.config.policies([policy])[0].build(reader)
+        return self._section.around(risky, int(listed[: np.argmin(self._risky)].sum()))
 
-    def costs(self, k: int, wealth: float) -> list[Cost]:
-        terms = self.blueprint.terms(self._reader(wealth)).values()
-        costs = [term for term in terms if isinstance(term, Cost) and term.is_cash]
-        return (
-            [cost.shifted(k) for cost in costs] if self.settings.horizon == "shrinking" else costs
+    def plan(self, period: int, state: State) -> DatedPlan | None:
+        if self._planned is None or self._planned[0] is not state:
+            self._planned = state, self._plan(period, state)
+        return self._planned[1]
+
+    def _plan(self, k: int, state: State) -> DatedPlan | None:
+        listed, priced = self.listed(k), self.priced(k)
+        wealth = float(state.wealth[0])
+        # Money that is tied up in other assets is not the plan's to invest.
+        free = wealth - max(float(state.holdings[0, ~listed].sum()), 0.0)
+        if not (listed & priced).any() or free <= LEAST_FREE_SHARE * wealth:
+            return None
+        problem = self._template.at(self._model(k, listed), self._capital(free), listed)
+        held = replace(state, holdings=state.holdings[:, listed])
+        problem = problem.from_period(self._periods_used(k), held)
+        discount = problem.discount
+        if "discount" not in self.config.sections and problem.objective.has_stages:
+            discount = 1 / (1 + max(self.cash_rate, 0.0))  # what cash would earn
+        return DatedPlan(replace(problem, discount=discount, elapsed=k), listed, priced)
+
+    def _periods_used(self, k: int) -> int:
+        """How many of the config's periods are over at date k."""
+        return k if self.settings.horizon == "shrinking" else 0
+
+    def options(self, name: str, period: int, plan: DatedPlan) -> Policy:
+        if name not in self._policies:
+            entry = self.config.policies([name])[0]
+            self._policies[name] = Template(entry.build, self.blueprint.reader, self.capital)
+        return self._policies[name].at(plan.problem.capital or self.capital, plan.listed)
+
+    def ledger(self, period: int, state: State) -> Ledger | None:
+        """Over all the assets. The back-test ends once the wealth is gone."""
+        wealth = float(state.wealth[0])
+        if wealth <= 0:
+            return None
+        plan = self.plan(period, state)
+        used = self._periods_used(period)
+        paid = self._template.fees(self._capital(wealth))
+        financing = plan.problem.financing if plan else Financing()
+        return Ledger(
+            dynamics=Portfolio(size=len(self.assets)),
+            financing=replace(financing, cash_rate=constant(self.cash_rate)),
+            fees={name: fee.shifted(used) for name, fee in paid.items()},
+            returns=plan.problem.returns if plan else self._template.base.returns,
+            elapsed=period,
         )
+
+    def shock(self, period: int) -> Shock:
+        return Shock(1 + self.returns(period)[None], np.zeros((1, 0)))
 
     @cached_property
     def benchmark(self) -> tuple[str, Array]:
@@ -196,7 +233,7 @@ class HistoricalMarket:
 
     def holds_initially(self, asset: str) -> bool:
         """Whether the back-test starts with a position in this asset."""
-        return bool(self.initial[self.assets.index(asset)])
+        return bool(self.initial.holdings[0, self.assets.index(asset)])
 
     def warnings(self) -> list[str]:
         """Doubts about the data that the back-test reads, and about its interest rates."""

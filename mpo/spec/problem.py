@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Annotated, Any
 
-import numpy as np
 from annotated_types import Ge, Le
 
 import mpo.model.objectives
@@ -17,7 +17,7 @@ from mpo.errors import InputError
 from mpo.model.dynamics import Dynamics, LinearSystem, Portfolio
 from mpo.model.matrix import Array
 from mpo.model.objectives.base import Objective
-from mpo.model.parameters import ParameterError, Shape
+from mpo.model.parameters import ParameterError, Shape, combine
 from mpo.model.problem import Problem
 from mpo.model.returns.autoregressive import Autoregressive
 from mpo.model.returns.base import ReturnModel
@@ -101,7 +101,7 @@ def _require_room_for_bound(
 
 @dataclass(frozen=True, eq=False)
 class Blueprint:
-    """A config's problem, but for the return model. A back-test builds from it at every date."""
+    """A config's problem, but for the return model, which may wait to be fitted."""
 
     root: Node
     sections: Mapping[str, Node]
@@ -168,17 +168,19 @@ class Blueprint:
     def assets(self) -> tuple[str, ...]:
         return self.reader.axes["asset"].settle()
 
-    def terms(self, reader: Reader) -> dict[str, Term]:
-        system, terms = "portfolio" if self.system is None else "linear", {}
+    @cached_property
+    def term_readers(self) -> dict[str, Callable[[Reader], Term]]:
+        """For each listed cost and limit, by its name, what reads it."""
+        system = "portfolio" if self.system is None else "linear"
+        readers: dict[str, Callable[[Reader], Term]] = {}
         for section, base, noun in (("costs", Cost, "cost"), ("constraints", Limit, "limit")):
             registry = {key: kind for key, kind in base.registry.items() if system in kind.systems}
             other = Limit if base is Cost else Cost
-            for name, node in (
-                self.sections[section].fields().items() if section in self.sections else ()
-            ):
+            fields = self.sections[section].fields() if section in self.sections else {}
+            for name, node in fields.items():
                 if node.flag is False:
                     continue
-                if name in terms or name in _RESERVED:
+                if name in readers or name in _RESERVED:
                     raise node.error(f"the name '{name}' is taken", "Choose another.")
                 typed = isinstance(node.value, dict) and "type" in node.value
                 if name in other.registry and name not in registry and not typed:
@@ -186,8 +188,13 @@ class Blueprint:
                         f"'{name}' is not a {noun}",
                         f"Move it under `{'constraints' if base is Cost else 'costs'}`.",
                     )
-                terms[name] = reader.remember(node, *reader.choose(node, name, registry, noun))
-        return terms
+                kind, options = self.reader.choose(node, name, registry, noun)
+                readers[name] = partial(Reader.build, kind=kind, node=options)
+        return readers
+
+    @cached_property
+    def terms(self) -> dict[str, Term]:
+        return {name: read(self.reader) for name, read in self.term_readers.items()}
 
     def objective(self, reader: Reader) -> Objective:
         system = "portfolio" if self.system is None else "linear"
@@ -202,16 +209,23 @@ class Blueprint:
         if self.system is not None or "dividends" not in self.sections:
             return self.system or Portfolio(size=len(assets))
         node = self.sections["dividends"]
-        fields = node.fields(["yield", "account"])
-        if len(fields) < 2 or fields["account"].text not in assets:
+        fields = node.fields(["yield", "volatility", "account"])
+        if not {"yield", "account"} <= fields.keys() or fields["account"].text not in assets:
             raise node.error(
                 "dividends need a `yield`, and an `account` that is an asset",
                 "Write {yield: 0.2%, account: cash}.",
             )
         paid = reader.schedule(fields["yield"], replace(PER_ASSET, minimum=0))
+        volatility = None
+        if "volatility" in fields:
+            shape = replace(PER_ASSET, minimum=0)
+            given = reader.schedule(fields["volatility"], shape)
+            # An asset that pays no dividend has none to be uncertain about.
+            volatility = combine(lambda mean, deviation: deviation * (mean > 0), paid, given)
         return Portfolio(
             size=len(assets),
             dividend_yield=paid,
+            dividend_volatility=volatility,
             dividend_account=assets.index(fields["account"].text),
         )
 
@@ -234,13 +248,8 @@ class Blueprint:
             else self.holdings("terminal", reader),
         }
 
-    def build(self, returns: ReturnModel | None, reader: Reader | None = None) -> Problem:
-        reader, sections = reader or self.reader, self.sections
-        assets = (
-            self.assets
-            if reader.keep is None
-            else tuple(np.array(self.assets, dtype=object)[reader.keep])
-        )
+    def build(self, returns: ReturnModel | None) -> Problem:
+        reader, sections, assets = self.reader, self.sections, self.assets
         discount = _discount(sections.get("discount"), reader)
         if reader.horizon is None and discount == 1:
             raise sections["horizon"].error(
@@ -254,7 +263,7 @@ class Blueprint:
             dynamics=self._dynamics(reader, assets),
             returns=returns or noise,
             objective=self.objective(reader),
-            listed=self.terms(reader),
+            listed=self.terms,
             **self._ends(reader),
             discount=discount,
             infinite=reader.horizon is None,

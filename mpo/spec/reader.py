@@ -7,16 +7,14 @@ import datetime
 import math
 import typing
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any, TypeVar, cast
-
-import numpy as np
 
 from mpo import ceilings
 from mpo.errors import InputError, suggest
 from mpo.model.matrix import Array
-from mpo.model.parameters import ByPeriod, ParameterError, Schedule, Shape
+from mpo.model.parameters import ParameterError, Schedule, Shape
 from mpo.spec.arrays import ArrayReader
 from mpo.spec.axis import Axis, SizeUnknownError
 from mpo.spec.node import Node
@@ -83,9 +81,6 @@ class Reader:
     axes: dict[str, Axis]  # "asset" and "input"
     horizon: int | None  # None if infinite
     capital: float | None = None
-    keep: Array | None = None  # which assets to keep of everything read
-    uses_capital: bool = field(default=False, init=False)
-    _built: dict[Node, tuple[Any, Any]] = field(default_factory=dict)  # shared with its copies
 
     def _capital(self, node: Node) -> float:
         if self.capital is None:
@@ -93,7 +88,6 @@ class Reader:
                 "the value refers to `capital`, which is not set",
                 "Add `capital: DOLLARS` at the top.",
             )
-        self.uses_capital = True
         return self.capital
 
     def number(self, node: Node) -> float:
@@ -108,21 +102,14 @@ class Reader:
             require_room(node, [len(axis) for axis in axes])
         return ArrayReader(shape, axes, self.sources, self._capital)
 
-    def _kept(self, values: Array, shape: Shape) -> Array:
-        for position, name in enumerate(shape.axes):
-            if self.keep is not None and name in self.axes:
-                values = np.compress(self.keep, values, axis=position)
-        return values
-
     def array(self, node: Node, shape: Shape) -> Array:
-        return self._kept(self._arrays(node, shape, {}).array(node), shape)
+        return self._arrays(node, shape, {}).array(node)
 
     def schedule(
         self, node: Node, shape: Shape, at_end: bool = False, own: dict[str, Axis] | None = None
     ) -> Schedule:
         periods = None if self.horizon is None else self.horizon + at_end
-        schedule = self._arrays(node, shape, {} if own is None else own).schedule(node, periods)
-        return ByPeriod(tuple(self._kept(item, shape) for item in schedule.items))
+        return self._arrays(node, shape, {} if own is None else own).schedule(node, periods)
 
     def scalar(self, node: Node, hint: Any) -> Any:
         """A value that is not an array, checked by pydantic."""
@@ -193,19 +180,6 @@ class Reader:
         except InputError as error:
             at = fields.get((error.key or "").rpartition(".")[2], node)
             raise at.error(error.cause, error.remedy) from None
-
-    def remember(self, source: Node, kind: type[Built], node: Node) -> Built:
-        """`build`, but not again for the same assets and capital, as in a back-test."""
-        kept = None if self.keep is None else self.keep.tobytes()
-        given, built = self._built.get(source, (None, None))
-        if given not in ((kept, self.capital), (kept, "any capital")):
-            self.uses_capital = False
-            built = self.build(kind, node)
-            self._built[source] = (
-                (kept, self.capital if self.uses_capital else "any capital"),
-                built,
-            )
-        return built
 
     def choose(
         self, node: Node, name: str, registry: Mapping[str, Any], noun: str, by: str = "type"

@@ -88,7 +88,9 @@ def json_schema() -> Schema:
             terminal=_ARRAY,
             discount={"anyOf": [_NUMBER, _mapping(rate=_NUMBER, factor=_NUMBER)]},
             returns=returns,
-            dividends=_mapping(**{"yield": _ARRAY, "account": {"type": "string"}}),
+            dividends=_mapping(
+                **{"yield": _ARRAY, "volatility": _ARRAY, "account": {"type": "string"}}
+            ),
             dynamics=_mapping(LinearSystem, states=_NAMES, inputs=_NAMES),
             objective={"anyOf": objectives},
             costs=_named(Cost.registry),

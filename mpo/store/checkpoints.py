@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mpo.simulation.rollout import Block
+from mpo.simulation.recording import Block
 
 
 @dataclass(frozen=True)

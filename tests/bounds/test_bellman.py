@@ -5,7 +5,7 @@ import pytest
 
 from mpo.bounds.bellman import certify
 from mpo.bounds.relaxations import limit_prices
-from tests.problems import bound_policy, load, random_config, simulated
+from tests.problems import bound_policy, load, random_config, simulated, traded
 
 
 def system(seed, **changes):
@@ -120,7 +120,7 @@ def test_the_planned_moments_are_those_of_the_optimal_policy():
     policy, random = bound_policy(config, bounds, "adp", prepare=True), np.random.default_rng(0)
     states = np.array([problem.draw_initial(random) for _ in range(4000)])
     for t in range(2):
-        moved = problem.step(t, states, policy.execute(t, states)).post_trade
+        moved = problem.step(t, states, traded(policy, t, states)).post_trade
         states = moved + problem.returns.draw(random, np.zeros(4000, int))
     rows = np.array(table["period"]) == 2
     assert table["holdings"][rows] == pytest.approx(states.mean(axis=0), abs=0.05)

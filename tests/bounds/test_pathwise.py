@@ -7,7 +7,7 @@ import pytest
 from mpo.bounds.pathwise import Pathwise
 from mpo.experiment.bounding import bound_samples
 from mpo.simulation.statistics import Estimate
-from tests.problems import bound_policy, load, random_config, simulated
+from tests.problems import bound_policy, load, random_config, simulated, traded
 
 MEAN, VARIANCE, SPREAD, IMPACT, CAP = 0.04, 0.09, 0.03, 0.01, 0.6
 ONE_ASSET = {
@@ -61,7 +61,8 @@ def test_a_paths_value_is_the_penalised_problem_with_foresight():
         random_config(1, ["spread", "short_fee", "short_ratio"]) | {"terminal": 0}
     )
     problem, values, job = config.problem, bounds.values(), bound_samples(config, "pathwise")
-    _, returns = job.sampler.draw(0, 1)
+    paths = job.sampler.draw(0, 1)
+    returns = paths.returns
     size, horizon = len(problem.assets), problem.horizon
     held = cp.Variable(size * horizon)
     hessian, linear, total, rules = np.zeros((held.size,) * 2), np.zeros(held.size), 0, []
@@ -88,7 +89,7 @@ def test_a_paths_value_is_the_penalised_problem_with_foresight():
             before, start = np.diag(r) @ pick, 0 * start
     total += cp.quad_form(held, (hessian + hessian.T) / 2) + linear @ held
     expected = cp.Problem(cp.Minimize(total), rules).solve(solver="CLARABEL")
-    found = Pathwise(problem, tune=False)(problem.initial, returns[:, 0])
+    found = Pathwise(problem, tune=False)(problem.initial, paths.shocks_of(0))
     assert found == pytest.approx(expected, abs=1e-6)
     assert found >= bounds().value
 
@@ -111,7 +112,7 @@ def test_min_max_is_the_sdp_form(limit):
     config, bounds = load(given | {"policies": options})
     problem = config.problem
     holdings = np.random.default_rng(0).uniform(0, 2, (1, len(problem.assets)))
-    there = type(bounds)(problem.from_period(1, holdings[0]))
-    expected = bound_policy(config, there, "adp").execute(0, holdings)
-    found = bound_policy(config, bounds, "minmax").execute(1, holdings)
+    there = type(bounds)(problem.from_period(1, problem.state(holdings)))
+    expected = traded(bound_policy(config, there, "adp"), 0, holdings)
+    found = traded(bound_policy(config, bounds, "minmax"), 1, holdings)
     assert found == pytest.approx(expected, abs=1e-3)

@@ -6,7 +6,7 @@ import pytest
 import mpo
 from mpo.policies.bands import no_trade_bands
 from tests.bounds.test_bellman import endless, system
-from tests.problems import bound_policy, load, random_config, simulated
+from tests.problems import bound_policy, load, random_config, simulated, traded
 
 GIVEN = random_config(9, ["spread", "long_only"]) | {"terminal": 0}
 PLUGIN = """
@@ -40,7 +40,7 @@ class Half(mpo.ConvexPolicy):
 
 def first_trade(options):
     config, bounds = load(GIVEN | {"policies": {"it": options}})
-    return bound_policy(config, bounds, "it").execute(0, config.problem.initial[None])
+    return traded(bound_policy(config, bounds, "it"), 0, config.problem.initial[None])
 
 
 def test_a_look_ahead_runs_from_adp_to_full_horizon():
@@ -55,10 +55,10 @@ def test_a_look_ahead_runs_from_adp_to_full_horizon():
 def test_an_asset_is_traded_just_outside_its_band_and_not_inside(name):
     config, bounds = load(random_config(9, ["spread"]))
     policy, holdings = bound_policy(config, bounds, name), config.problem.initial
-    lower, upper = no_trade_bands(policy, 0, holdings)
+    lower, upper = no_trade_bands(policy, 0, config.problem.state())
     states = np.tile(holdings, (3, 1))
     states[:, 0] = lower[0] - 0.02, (lower[0] + upper[0]) / 2, upper[0] + 0.02
-    trades = bound_policy(config, bounds, name).execute(0, states)[:, 0]
+    trades = traded(bound_policy(config, bounds, name), 0, states)[:, 0]
     assert np.sign(trades.round(7)).tolist() == [1, 0, -1]
 
 

@@ -6,6 +6,7 @@ import pytest
 import mpo
 from mpo.bounds.affine import best_rule
 from mpo.experiment.examples import example
+from mpo.model.state import State
 
 PAPER, TRACKING = "calafiore2009/allocation", "calafiore2009/index-tracking"
 
@@ -114,10 +115,10 @@ def test_a_back_test_tracks_the_index_within_the_limits(tmp_path, horizon):
 
 def test_later_in_the_horizon_a_target_keeps_its_rate_or_its_dollars(problem_of):
     holdings = np.array([0.3, 0.6, 0.15])
-    paced = problem_of(PAPER).from_period(1, holdings).from_period(1, holdings)
+    paced = problem_of(PAPER).from_period(1, State.of(holdings)).from_period(1, State.of(holdings))
     assert best_rule(paced, 1, "upper").figures["final_wealth"] == pytest.approx(1.05 * 1.2**0.5)
     fixed = problem_of(PAPER, "objective={type: mean_variance, target_value: 1.2}")
-    rule = best_rule(fixed.from_period(2, holdings), 1, "upper")
+    rule = best_rule(fixed.from_period(2, State.of(holdings)), 1, "upper")
     assert rule.figures["final_wealth"] == pytest.approx(1.2)
 
 

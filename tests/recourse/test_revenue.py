@@ -1,5 +1,7 @@
 """The affine policy on the revenue objective."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -10,6 +12,7 @@ from mpo.bounds.base import Bounds
 from mpo.policies.affine import Affine
 from mpo.solvers.recourse import reweighting
 from mpo.spec.config import Config
+from tests.problems import decided, traded
 
 SIGMA = np.array([[0.02, 0.004], [0.004, 0.01]])
 SMALL = {
@@ -91,24 +94,26 @@ def test_on_a_short_horizon_it_is_within_a_tenth_of_the_bound(study, name):
 
 def test_the_plan_is_shown_as_a_profit():
     policy = Affine().bind(Bounds(Config(SMALL).problem))
-    assert "planned_cost" not in policy.details()
-    assert policy.details()["planned_profit"] == pytest.approx(-policy.rule.value - 0.3)
-    assert policy.details()["planned_profit"] > 0
+    assert "planned_cost" not in policy.describe().details
+    assert policy.describe().details["planned_profit"] == pytest.approx(-policy.rule.value - 0.3)
+    assert policy.describe().details["planned_profit"] > 0
 
 
 def test_rounding_is_not_counted_as_a_projection(study):
     config, bounds = study.load("boyd2014/long-only", ["horizon=6"])
     policy = study.policy(config, bounds, "affine")
-    assert policy.execute(0, config.problem.initial[None]).min() > -1e-12
-    assert policy.tally["projected"] == 0
+    assert traded(policy, 0, config.problem.initial[None]).min() > -1e-12
+    assert not decided(policy, 0, config.problem.initial[None]).status.any()
 
 
 def test_what_a_projection_changed_is_taken_back():
     policy = Affine().bind(Bounds(Config(SMALL, KINKS).problem))
-    start, gains = policy.problem.initial[None], np.array([[1.1, 0.9]])
-    holdings = gains * (start + policy.trade(0, start))
-    policy.observe(0, gains)
-    assert policy.trade(1, holdings + 0.3) == pytest.approx(policy.trade(1, holdings) - 0.3)
+    start, gains = policy.problem.state(), np.array([[1.1, 0.9]])
+    first = policy.step(0, start, None)
+    holdings = gains * (start.holdings + first.trades)
+    later, moved = (replace(start, holdings=holdings + more, returns=gains) for more in (0, 0.3))
+    expected = policy.step(1, later, first.carry).trades - 0.3
+    assert policy.step(1, moved, first.carry).trades == pytest.approx(expected)
 
 
 def test_a_billion_dollars_scale_the_rule():

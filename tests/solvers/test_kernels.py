@@ -8,7 +8,7 @@ from mpo.solvers.conic import ConicPlan
 from mpo.solvers.scales import measure
 from mpo.solvers.splitting import Splitting, Tolerance
 from mpo.solvers.step_size import Rows
-from tests.problems import bound_policy, load, random_config
+from tests.problems import bound_policy, load, random_config, traded
 
 
 def first_decisions(problem, states):
@@ -66,8 +66,8 @@ def test_separable_adp_uses_coordinate_descent(paths):
     config, bounds = load(random_config(1, ["spread", "short_fee", "position"]))
     policy = bound_policy(config, bounds, "adp")
     states = np.random.default_rng(0).uniform(-1, 1, (paths, len(config.problem.assets)))
-    found = states + policy.execute(0, states)
+    found = states + traded(policy, 0, states)
     plan = ConicPlan(policy.stages_from(0), policy.scales)
     expected = [plan.trajectory()[1][0] for x in states if plan.solve(x) == "solved"]
-    assert policy.solver == "coordinate descent"
+    assert policy.describe().solver == "coordinate descent"
     assert found == pytest.approx(np.array(expected), abs=2e-5)

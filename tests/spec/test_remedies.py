@@ -14,7 +14,6 @@ EDITS = [
     ("long_only: true", "long_only:", "Give it one", "long_only: true"),
     ("constraints:\n  long_only: true", "constraints:\n  long_only:", "remove `constraints`", ""),
     ("costs:", "terminal:\ncosts:", "remove the key", "costs:"),
-    ("costs:", "policies:\n  mpc:\ncosts:", "`mpc: {}`", "policies:\n  mpc: {}\ncosts:"),
     ("spread:", "spraed:", "Did you mean 'spread'?", "spread:"),
     ("spread: {", "fees: {", "needs a `type`", "fees: {type: spread, "),
     ("{rate: 0.002}", "0.002", "Write `{rate: ...}`", "{rate: 0.002}"),

@@ -16,6 +16,7 @@ from mpo.model.returns.normal import Factor, Normal
 from mpo.model.returns.riskless import WithRiskless
 from mpo.policies.optimal_affine import OptimalAffine
 from mpo.spec.config import Config
+from tests.problems import traded
 from tests.target.cases import bind, config, minimise, simulate
 
 DEPOSITS, PATH, YIELD = [0.05, -0.1, 0.02], [1.0, 1.1, 1.05], [0.01, 0.0, 0.02, 0.0]
@@ -60,7 +61,7 @@ def test_optimum_and_trade_match_a_scenario_tree(names, riskless):
     problem = policy.problem
     value, trade = on_a_tree(problem, names)
     assert Bounds(problem)().value == pytest.approx(value, rel=1e-7)
-    assert policy.execute(0, problem.initial[None]) == pytest.approx(trade.value, abs=1e-6)
+    assert traded(policy, 0, problem.initial[None]) == pytest.approx(trade.value, abs=1e-6)
 
 
 @pytest.mark.parametrize("names", [CASES[0], CASES[-1]])
@@ -68,7 +69,7 @@ def test_buy_and_hold_matches_a_scenario_tree(names):
     policy = bind(extended(names), "optimal_buy_and_hold")
     value, trade = on_a_tree(policy.problem, names, hold=True)
     assert policy.planned_cost() == pytest.approx(value, rel=1e-7)
-    assert policy.execute(0, policy.problem.initial[None]) == pytest.approx(trade.value, abs=1e-6)
+    assert traded(policy, 0, policy.problem.initial[None]) == pytest.approx(trade.value, abs=1e-6)
 
 
 @pytest.mark.parametrize("names", CASES[-2:])
@@ -109,7 +110,7 @@ def factor_problem(size, factors, riskless, bare=0):
 
 def solved(problem):
     bounds = Bounds(problem)
-    return bounds().value, OptimalAffine().bind(bounds).execute(0, problem.initial[None])
+    return bounds().value, traded(OptimalAffine().bind(bounds), 0, problem.initial[None])
 
 
 @pytest.mark.parametrize(("riskless", "bare"), [(True, 0), (False, 0), (True, 3)])
@@ -137,5 +138,5 @@ def test_a_later_trade_continues_the_same_policy():
     given = config(objective={"tracking": 0.2, "growth": 0.02, "deposits": 0.01})
     held = np.array([0.3, -0.2, 0.4, 0.6])
     listed = mpo.trade(given, dict(zip("ABC", held, strict=False)) | {"cash": 0.6}, period=2)
-    expected = bind(given, "optimal_affine").execute(2, held[None])[0]
+    expected = traded(bind(given, "optimal_affine"), 2, held[None])[0]
     assert listed.trades["trade"].to_numpy() == pytest.approx(expected, abs=1e-12)

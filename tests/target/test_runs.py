@@ -7,6 +7,7 @@ import pytest
 import mpo
 from mpo.errors import InfeasibleError, InputError
 from mpo.experiment.examples import example
+from tests.problems import traded
 from tests.target.cases import FEE, NAMES, SPREAD, bind, config, portfolios, simulate
 
 POLICIES = [
@@ -39,8 +40,8 @@ def test_a_billion_dollars_behave_as_one(key):
 
 def test_a_worker_makes_the_same_trades():
     policy = bind(config(costs=SPREAD, constraints={"volatility": {"max": 0.05}}), POLICIES[0])
-    trades, copy = policy.execute(0, portfolios(2)), cloudpickle.loads(cloudpickle.dumps(policy))
-    assert (copy.execute(0, portfolios(2)) == trades).all()
+    trades, copy = traded(policy, 0, portfolios(2)), cloudpickle.loads(cloudpickle.dumps(policy))
+    assert (traded(copy, 0, portfolios(2)) == trades).all()
 
 
 def test_statistics_follow_the_wealth_paths():
@@ -67,7 +68,7 @@ def test_a_path_that_cannot_pay_a_withdrawal_is_counted():
 def test_fixed_weights_hold_after_fees_and_deposits():
     policy = bind(config(objective={"deposits": 0.05}, costs=SPREAD), "fixed_weights")
     holdings = portfolios(5)
-    trades = policy.execute(1, holdings)
+    trades = traded(policy, 1, holdings)
     assert np.ptp(holdings + trades, axis=1).max() < 1e-14
     assert trades.sum(axis=1) + np.abs(trades) @ FEE == pytest.approx(0.05, abs=1e-14)
 
@@ -128,8 +129,11 @@ TWINS = {"mean": [0.01] * 4, "covariance": np.full((4, 4), 0.01).tolist()}
         (config(terminal=1), "Remove `terminal`"),
         (config(initial=0), "nothing to invest"),
         (config(returns=TWINS), "singular"),
-        (config(policies=["adp"]), "Choose from: .*control_lyapunov"),
-        (config(costs=SPREAD, policies=["optimal_affine"]), "spread. Choose from: .*projected"),
+        (config(policies=["mpc"]), "Choose from: .*control_lyapunov"),
+        (
+            config(costs=SPREAD, policies=["optimal_affine"]),
+            "no fees or limits. Choose from: .*projected",
+        ),
         (config(costs={"fixed_fee": {"amount": 1}}) | {"objective": "revenue"}, "not convex"),
     ],
 )

@@ -6,9 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from mpo.model.financing import Financing
+from mpo.model.ledger import Flows
 from mpo.model.matrix import Array
 from mpo.model.parameters import Configurable
-from mpo.model.term import Step, Term
+from mpo.model.term import Term
 
 if TYPE_CHECKING:
     from mpo.model.problem import Problem
@@ -33,7 +35,7 @@ class Objective(Configurable):
     registry: ClassVar[dict[str, Any]] = {}
     system: ClassVar[str] = "portfolio"
     policies: ClassVar[tuple[str, ...]]  # the ones that run when a config lists none
-    bounds: ClassVar[tuple[str, ...]]  # the methods that suit it, the default first
+    bound: ClassVar[str]  # the method that bounds it, unless another is asked for
     has_stages: ClassVar[bool] = True  # whether the terms' stages state the whole objective
     hard_limits: ClassVar[bool] = True  # false where limits hold in expectation only
 
@@ -51,11 +53,11 @@ class Objective(Configurable):
         """The trade at t = T, where the objective leaves no choice."""
         return None
 
-    def inflow(self, problem: Problem, step: Step) -> Array | float:
-        """What a trade adds to the portfolio's value, where the objective fixes that."""
-        return 0.0
+    def financing(self) -> Financing:
+        """How the ledger pays for trades, unless the config has an account."""
+        return Financing()
 
-    def series(self, problem: Problem, step: Step) -> Columns:
+    def series(self, problem: Problem, flows: Flows) -> Columns:
         """More series to follow along the paths: their values in one period."""
         return {}
 
@@ -73,3 +75,7 @@ class Objective(Configurable):
     def statistics(self, problem: Problem, paths: Columns) -> Columns:
         """Per-path values whose means the report shows. Names starting `chance_` are shares."""
         return {}
+
+    def missed_target(self, problem: Problem, paths: Columns) -> str | None:
+        """Which target, of those that hold in expectation, the paths clearly fall short of."""
+        return None

@@ -9,4 +9,4 @@ class Control(Objective):
     key = "control"
     system = "linear"
     policies = ("adp", "mpc")
-    bounds = ("riccati", "sdp", "pathwise", "quadratic", "single", "pointwise")
+    bound = "riccati"

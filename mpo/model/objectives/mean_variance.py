@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 Memory = Annotated[int, Ge(0)] | Literal["full"]
 Weight = Annotated[float, Ge(0)]
+SURPRISE = 4.0  # standard errors by which a simulated mean may miss its target through luck
 DUST = 1e-6  # of the wealth: a smaller holding is a solver's rounding
 
 
@@ -83,7 +84,7 @@ class MeanVariance(Objective):
 
     key = "mean_variance"
     policies = ("affine",)
-    bounds = ("affine_lower", "affine_upper", "feedback")
+    bound = "affine_lower"
     has_stages = False
     hard_limits = False
     _passed = 0  # periods of the horizon that are over
@@ -117,7 +118,9 @@ class MeanVariance(Objective):
         return later
 
     def terms(self, problem: Problem) -> dict[str, Term]:
-        expectation.require_plain(problem, expectation.PROPORTIONAL + expectation.LINEAR_LIMITS)
+        kinds = expectation.is_proportional_fee, expectation.is_linear_limit
+        wording = "proportional fees such as spread, and linear limits on the holdings"
+        expectation.require_plain(problem, kinds, wording)
         if problem.initial.sum() <= 0:
             raise InputError(
                 "the mean_variance objective needs holdings of positive value to start from",
@@ -208,7 +211,17 @@ class MeanVariance(Objective):
             at_risk = wealth - np.cumprod(np.column_stack([wealth[:, 0], gains]), axis=1)
             columns["excess_wealth"] = at_risk[:, -1]
         weighed = np.flatnonzero(self.variance_weights(problem))
-        return columns | {f"at_risk_{k}": at_risk[:, k] for k in weighed}
+        targeted = np.flatnonzero(np.isfinite(self.floors(problem, np.zeros(wealth.shape[1]))))
+        return columns | {f"at_risk_{k}": at_risk[:, k] for k in sorted({*weighed, *targeted})}
+
+    def missed_target(self, problem: Problem, paths: Columns) -> str | None:
+        floors = self.floors(problem, np.zeros(problem.horizon + 1))
+        for k in np.flatnonzero(np.isfinite(floors)):
+            reached = paths[f"at_risk_{k}"]
+            doubt = SURPRISE * reached.std() / len(reached) ** 0.5 + DUST * problem.initial.sum()
+            if reached.mean() < floors[k] - doubt:
+                return f"the target for the mean wealth at period {k}"
+        return None
 
     def pooled_costs(self, problem: Problem, paths: Columns) -> Columns:
         """A squared deviation, times N / (N - 1), has the variance as its mean."""
@@ -223,7 +236,7 @@ class MeanVariance(Objective):
         for k in np.flatnonzero(weights):
             risk += weights[k] * (paths[f"at_risk_{k}"] - paths[f"at_risk_{k}"].mean()) ** 2
         columns = {"variance": risk * len(final) / (len(final) - 1)}
-        paid = [paths[f"cost_{name}"] for name in expectation.proportional(problem)]
+        paid = [paths[f"cost_{name}"] for name in problem.ledger.fees]
         if paid and self.trading_weight != 1:
             columns["cost_weight"] = (self.trading_weight - 1) * np.sum(paid, axis=0)
         if self.return_weight:

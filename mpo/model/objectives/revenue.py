@@ -58,15 +58,7 @@ class Revenue(Objective):
 
     key = "revenue"
     policies = ("adp", "mpc")
-    bounds = (
-        "riccati",
-        "sdp",
-        "pathwise",
-        "no_transaction_costs",
-        "quadratic",
-        "single",
-        "pointwise",
-    )
+    bound = "riccati"
 
     def terms(self, problem: Problem) -> dict[str, Term]:
         closing = {} if problem.infinite else {"closing_value": Closing(terminal=problem.terminal)}

@@ -8,18 +8,26 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 import numpy as np
 from annotated_types import Gt, Lt
 
-from mpo.errors import InputError
 from mpo.model.matrix import Array
 from mpo.model.objectives import expectation
 from mpo.model.objectives.base import Columns, Measure, Objective
 from mpo.model.objectives.revenue import Revenue
 from mpo.model.parameters import ParameterError
-from mpo.model.term import Term
-from mpo.model.terms.holding_costs import Risk
-from mpo.model.terms.position_limits import LongOnly, Position
+from mpo.model.stage import Stage
+from mpo.model.term import Cost, Term
 
 if TYPE_CHECKING:
     from mpo.model.problem import Problem
+
+_FEES_AND_LIMITS = expectation.is_proportional_fee, expectation.is_linear_limit
+
+
+def _is_variance_charge(term: Term, stage: Stage) -> bool:
+    """Whether a term charges for the square of the position, and for nothing else."""
+    cost = stage.cost
+    others = cost.xx.array(), cost.vx.array(), cost.x, cost.v
+    is_charge = isinstance(term, Cost) and not term.is_cash
+    return is_charge and not stage.terms and not (cost.constant or any(o.any() for o in others))
 
 
 class SingleAsset(Objective):
@@ -31,10 +39,11 @@ class SingleAsset(Objective):
 
     key = "single_asset"
     policies = ("affine",)
-    bounds = ("affine_lower", "affine_upper")
+    bound = "affine_lower"
     has_stages = False
     hard_limits = False
-    takes: ClassVar[tuple[type[Term], ...]] = (*expectation.PROPORTIONAL, Risk, LongOnly, Position)
+    takes: ClassVar[tuple[expectation.Takes, ...]] = (*_FEES_AND_LIMITS, _is_variance_charge)
+    wording: ClassVar[str] = "proportional fees such as spread, risk, and limits on the position"
 
     def terms(self, problem: Problem) -> dict[str, Term]:
         if len(problem.assets) != 1:
@@ -42,7 +51,7 @@ class SingleAsset(Objective):
                 f"the {self.key} objective is for one asset, and there are {len(problem.assets)}",
                 "Name one in `assets`, or use the mean_variance objective.",
             )
-        expectation.require_plain(problem, self.takes)
+        expectation.require_plain(problem, self.takes, self.wording)
         return Revenue().terms(problem)
 
     def measure(self, problem: Problem) -> Measure:
@@ -59,7 +68,7 @@ class SingleAsset(Objective):
             trades[:, -1] = 0.0
         buy, sell = (side[:, 0] for side in expectation.trading_rates(problem))
         counted = np.maximum(trades, 0) @ buy + np.maximum(-trades, 0) @ sell
-        paid = sum(series[f"cost_{name}"].sum(axis=1) for name in expectation.proportional(problem))
+        paid = sum(series[f"cost_{name}"].sum(axis=1) for name in problem.ledger.fees)
         gain = (series["wealth"][:, 1:] - positions[:, :-1]).sum(axis=1)
         return {"gain": gain, "net_profit": gain - paid, "counted_cost": counted}
 
@@ -78,21 +87,27 @@ class WorstCaseValueAtRisk(SingleAsset):
     """
 
     key = "worst_case_var"
-    takes = (*expectation.PROPORTIONAL, LongOnly, Position)
+    takes = _FEES_AND_LIMITS
+    wording = "proportional fees such as spread, and limits on the position"
     probability: Annotated[float, Gt(0), Lt(1)] = 0.05
 
     def measure(self, problem: Problem) -> Measure:
         return replace(super().measure(problem), name="floor after costs")
 
     def pooled_costs(self, problem: Problem, paths: Columns) -> Columns:
-        if "floor" not in paths:
-            raise InputError(
-                "the worst_case_var objective needs a policy that states its floor",
-                remedy="Choose from: affine.",
-            )
-        above = paths["gain"] - paths["floor"]
+        above = paths["gain"] - self._floor(paths)
         return {**super().pooled_costs(problem, paths), "above_floor": above}
 
+    def _floor(self, paths: Columns) -> Array:
+        """What the policy promises, or else Cantelli's floor for its gain's simulated moments."""
+        if "floor" in paths:
+            return paths["floor"]
+        gain = paths["gain"]
+        deviation = gain.std()
+        # To first order, these have the deviation as their mean, and give its standard error.
+        parts = (deviation + (gain - gain.mean()) ** 2 / (deviation or 1.0)) / 2
+        return np.asarray(gain - np.sqrt((1 - self.probability) / self.probability) * parts)
+
     def statistics(self, problem: Problem, paths: Columns) -> Columns:
-        below = paths["gain"] < paths["floor"]
+        below = paths["gain"] < self._floor(paths).mean()
         return {**super().statistics(problem, paths), "chance_below_floor": below}

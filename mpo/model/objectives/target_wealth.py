@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from annotated_types import Ge
 
+from mpo.model.financing import SelfFinanced
 from mpo.model.form import Form
 from mpo.model.lazy import cp
+from mpo.model.ledger import Flows
 from mpo.model.matrix import Array, Matrix
 from mpo.model.objectives.base import Columns, Measure, Objective
 from mpo.model.parameters import Amount, ByPeriod, Number, ParameterError, Schedule, constant
 from mpo.model.term import Cost, Limit, Step, Term
-from mpo.model.terms.financing import SelfFinancing
-from mpo.model.terms.trading_costs import Impact, Spread
+from mpo.model.terms.financing import SelfFinancing, require_rates_below_one
+from mpo.model.terms.trading_costs import Impact
 
 if TYPE_CHECKING:
     from mpo.model.problem import Problem
@@ -66,7 +68,7 @@ class TargetWealth(Objective):
 
     key = "target_wealth"
     policies = ("control_lyapunov", "projected_affine")
-    bounds = ("frictionless",)
+    bound = "frictionless"
     has_stages = False  # they relax the budget, and at the mean returns any target is easy
 
     target: Annotated[float, Ge(0)]
@@ -111,7 +113,7 @@ class TargetWealth(Objective):
     def terms(self, problem: Problem) -> dict[str, Term]:
         self._check_problem(problem)
         for name, term in problem.listed.items():
-            _check_term(name, term)
+            _check_term(problem, name, term)
         terms: dict[str, Term] = {
             "final_error": WealthError(weight=constant(1), level=constant(self.target), final=True)
         }
@@ -122,7 +124,7 @@ class TargetWealth(Objective):
             each = self.trade_penalty.map(lambda rate: np.full(len(problem.assets), rate))
             terms["trade_penalty"] = TradePenalty(coefficient=each)
         fees = tuple(term for term in problem.listed.values() if isinstance(term, Cost))
-        terms["self_financing"] = SelfFinancing(fees=fees, deposits=self.deposits or constant(0))
+        terms["self_financing"] = SelfFinancing(fees=fees, deposits=self.financing().deposits)
         return terms | {k: term for k, term in problem.listed.items() if isinstance(term, Limit)}
 
     def _check_problem(self, problem: Problem) -> None:
@@ -148,13 +150,13 @@ class TargetWealth(Objective):
     def closing_trade(self, problem: Problem, holdings: Array) -> Array:
         return np.zeros_like(holdings)
 
-    def inflow(self, problem: Problem, step: Step) -> Array:
-        return self.deposit(step.period) - financing(problem).paid(step)
+    def financing(self) -> SelfFinanced:
+        return SelfFinanced(deposits=self.deposits or constant(0))
 
-    def series(self, problem: Problem, step: Step) -> Columns:
-        if problem.is_last(step.period):
+    def series(self, problem: Problem, flows: Flows) -> Columns:
+        if problem.is_last(flows.step.period):
             return {}
-        return {"fees": financing(problem).paid(step), "cash": np.array(self.deposit(step.period))}
+        return {"fees": flows.paid, "cash": np.array(flows.deposit)}
 
     def record(self, problem: Problem, series: Columns) -> Columns:
         wealth = series["wealth"]
@@ -177,7 +179,7 @@ class TargetWealth(Objective):
         }
 
 
-def _check_term(name: str, term: Term) -> None:
+def _check_term(problem: Problem, name: str, term: Term) -> None:
     if name in _OWN_NAMES:
         raise ParameterError(f"the name '{name}' is taken by the objective", "Choose another.")
     if isinstance(term, Cost) and not term.is_cash:
@@ -186,8 +188,8 @@ def _check_term(name: str, term: Term) -> None:
             "Remove it: the error already counts variance. To take less risk on the way, use "
             "`tracking`, or a `leverage` or `volatility` limit.",
         )
-    if isinstance(term, Spread) and any(np.max(term.rates(t)) >= 1 for t in range(term.periods())):
-        raise ParameterError(f"a rate of '{name}' is 100% or more", "Write it like 0.001 or 10 bp.")
+    if isinstance(term, Cost) and term.is_convex:
+        require_rates_below_one(problem, name, term)
 
 
 def objective_of(problem: Problem) -> TargetWealth:

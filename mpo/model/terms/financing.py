@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mpo.model.form import Form, Usage
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array
-from mpo.model.parameters import Schedule
+from mpo.model.parameters import ParameterError, Schedule
+from mpo.model.rates import Rates
 from mpo.model.term import Cost, Limit, Step
-from mpo.model.terms.fixed_fee import FixedFee
-from mpo.model.terms.holding_costs import ShortFee
-from mpo.model.terms.trading_costs import Impact, Spread
+
+if TYPE_CHECKING:
+    from mpo.model.problem import Problem
+
+
+def require_rates_below_one(problem: Problem, name: str, fee: Cost) -> None:
+    """A sale must raise some money, or a portfolio could not pay its way."""
+    for period in range(fee.periods()):
+        rates = problem.rates([fee], period)
+        if rates is not None and max(rates.buy.max(), rates.sell.max()) >= 1:
+            raise ParameterError(
+                f"a rate of '{name}' is 100% or more", "Write it like 0.001 or 10 bp."
+            )
 
 
 class SelfFinancing(Limit):
@@ -32,53 +43,39 @@ class SelfFinancing(Limit):
 
     @property
     def convex_fees(self) -> list[Cost]:
-        return [fee for fee in self.fees if not isinstance(fee, FixedFee)]
+        return [fee for fee in self.fees if fee.is_convex]
 
     def periods(self) -> int:
         return max([super().periods(), *(fee.periods() for fee in self.fees)])
 
-    def paid(self, step: Step) -> Array:
-        return sum((fee.value(step) for fee in self.fees), np.zeros(len(step.trades)))
+    def reads_period(self, step: Step) -> bool:
+        return any(fee.reads_period(step) for fee in self.fees)
 
     def excess(self, step: Step) -> Array:
-        return np.abs(step.trades.sum(axis=-1) + self.paid(step) - self.deposits[step.period])
+        paid = sum(fee.value(step) for fee in self.fees)
+        return np.abs(step.trades.sum(axis=-1) + paid - self.deposits[step.period])
 
     def outlay(self, step: Step) -> Any:
         """1'u plus the convex fees, as a cvxpy expression."""
         return cp.sum(step.trades) + sum(fee.expression(step) for fee in self.convex_fees)
 
     def constraints(self, step: Step) -> list[Any]:
-        outlay, deposit = self.outlay(step), self.deposits[step.period] / step.unit
+        outlay = self.outlay(step)
+        deposit = self.deposits[step.period] / step.unit
         return [outlay <= deposit if self.fees else outlay == deposit]
-
-    def rates(self, period: int, size: int) -> Array | None:
-        """The convex fees as rows: the prices of (u)+, (u)-, (z)- and u². None if there is more."""
-        rates = np.zeros((4, size))
-        for fee in self.convex_fees:
-            if isinstance(fee, Spread):
-                rates[:2] += fee.rates(period)
-            elif isinstance(fee, ShortFee):
-                rates[2] += fee.rate[period]
-            elif isinstance(fee, Impact) and fee.power == 2:
-                rates[3] += fee.weights(period)
-            else:
-                return None
-        return rates
 
     def fixed(self, period: int, size: int) -> Array:
         """The fixed fee of each asset."""
-        amounts = (fee.amount[period] for fee in self.fees if isinstance(fee, FixedFee))
-        return sum(amounts, np.zeros(size))
+        return np.zeros(size) + sum(fee.fixed_part(period) for fee in self.fees)
 
     def form(self, form: Form) -> None:
-        size, deposit = len(form.trades), float(self.deposits[form.period])
-        rates = self.rates(form.period, size)
+        deposit = float(self.deposits[form.period])
+        rates = Rates.of(form.apart(self.convex_fees))
         if not self.fees:
-            form.equal(form.trades.times(np.ones((1, size))).minus(deposit))
-        elif rates is None or rates[3].any():
+            form.equal(form.trades.times(np.ones((1, len(form.trades)))).minus(deposit))
+        elif rates is None:
             form.leave_to_cvxpy(self)
         else:
-            buy, sell, short, _ = rates
-            form.budget(
-                deposit, Usage(form.trades, 1 + buy, sell - 1), Usage(form.post_trade, 0.0, short)
-            )
+            trades = Usage(form.trades, 1 + rates.buy, rates.sell - 1, rates.square, rates.power)
+            others = [Usage(p.rows, p.plus, p.minus, power=p.power) for p in rates.others]
+            form.budget(deposit, trades, Usage(form.post_trade, rates.long, rates.short), *others)

@@ -29,6 +29,9 @@ class FixedFee(Cost):
     def value(self, step: Step) -> Array:
         return ((step.trades != 0) * self.amount[step.period]).sum(axis=-1)
 
+    def fixed_part(self, period: int) -> Array:
+        return self.amount[period]
+
     def expression(self, step: Step) -> Any:
         raise _not_convex()
 

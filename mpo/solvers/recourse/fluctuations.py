@@ -14,11 +14,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpo.model.matrix import Array
+from mpo.model.algebra import Affine, Quadratic
+from mpo.model.matrix import Array, Matrix
 from mpo.model.stage import Stage
 from mpo.solvers.recourse.rule import Reactions
-
-FLAT = 1e-13  # a direction with less than this share of the largest curvature is not traded
+from mpo.solvers.riccati import minimise, solutions
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,21 +55,16 @@ class Period:
 
     def best_gain(self, ahead: Array) -> Array:
         """The gain of least cost that keeps to `fixed`; of several, the one that trades least."""
-        from scipy.linalg import null_space
-
         size = len(ahead)
-        gain = free = np.eye(size)
-        if len(self.fixed):
-            on_x = self.fixed[:, :size]
-            on_v = self.fixed[:, size:]
-            gain = gain - np.linalg.pinv(on_v) @ (on_x + on_v)
-            free = null_space(on_v)
-        curvature = self.hessian[size:, size:] + ahead
-        values, vectors = np.linalg.eigh(free.T @ curvature @ free)
-        curved = values > FLAT * np.abs(curvature).max()
-        free = free @ vectors[:, curved]
-        slope = curvature @ gain + self.hessian[size:, :size]
-        return np.asarray(gain - (free / values[curved]) @ (free.T @ slope))
+        # With the trade u = v - x as the decision, a direction that costs nothing is not traded.
+        held = self.hessian[size:, size:] + ahead
+        cross = Matrix.of(held + self.hessian[size:, :size])
+        zeros = np.zeros(size)
+        cost = Quadratic(Matrix((size, size)), cross, Matrix.of(held), zeros, zeros)
+        on_x, on_v = np.hsplit(self.fixed, 2)
+        equality = Affine(Matrix.of(on_x + on_v), Matrix.of(on_v), np.zeros(len(on_v)))
+        gain, _ = minimise(cost, solutions(equality) if len(equality) else None)
+        return np.eye(size) + gain.matrix().array()
 
 
 class ReactionGains:

@@ -18,7 +18,6 @@ from mpo.model.objectives.single_asset import WorstCaseValueAtRisk
 from mpo.model.problem import Problem
 from mpo.model.returns.autoregressive import Autoregressive
 from mpo.model.term import Step
-from mpo.model.terms.holding_costs import Risk
 from mpo.solvers.recourse.rule import CostForm, Rule, expected_gains, minimise, trading_cost
 from mpo.solvers.scales import measure
 
@@ -83,8 +82,8 @@ def solve(problem: Problem, memory: int, form: CostForm) -> Rule:
     mean = expected_gains(problem)[:, 0] - 1
     factor = return_factor(problem)
     variances = (factor**2).sum(axis=1)
-    risks = [term for term in problem.listed.values() if isinstance(term, Risk)]
-    charge = variances * [sum(risk.aversion[t] for risk in risks) for t in range(horizon)]
+    charges = [term for term in problem.costs.values() if not term.is_cash]
+    charge = np.array([problem.stage_of(charges, t).cost.vv.diag()[0] for t in range(horizon)])
     # Positions are counted in a typical one, and gains in what it moves by in a period.
     price = np.sqrt(variances.mean())
     unit = measure(problem.stages(), problem.initial).size

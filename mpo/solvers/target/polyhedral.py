@@ -111,19 +111,21 @@ class Polyhedral:
     def of(problem: Problem, period: int) -> Polyhedral | None:
         """None where a fee or a limit has another form, or there are too many assets."""
         size = len(problem.assets)
-        rates = financing(problem).rates(period, size)
-        if rates is None or size > MOST_ASSETS:
+        if size > MOST_ASSETS:
+            return None
+        rates = problem.rates(financing(problem).convex_fees, period)
+        if rates is None or rates.others or rates.power.any():
             return None
         form = _Rows(problem, period)
-        buy, sell, short, impact = rates
         for term in problem.listed.values():
             if isinstance(term, Limit):
                 term.form(form)
-        one = np.ones(size)
-        none = np.zeros(size)
-        relaxed = form.limits(np.array([1 + buy, sell - 1, none, short]), equal=False)
+        one, none = np.ones(size), np.zeros(size)
+        relaxed = form.limits(
+            np.array([1 + rates.buy, rates.sell - 1, rates.long, rates.short]), equal=False
+        )
         plain = form.limits(np.array([one, -one, none, none]), equal=True)
-        return Polyhedral(relaxed, plain, form.boxes, impact) if form.fits else None
+        return Polyhedral(relaxed, plain, form.boxes, rates.square) if form.fits else None
 
     def solve(self, batch: Batch, relaxed: bool) -> tuple[Array, Array]:
         """The trades, and each path's status."""

@@ -14,6 +14,7 @@ from mpo.model.dynamics import Portfolio
 from mpo.model.matrix import Array, Matrix
 from mpo.model.objectives.target_wealth import objective_of
 from mpo.model.problem import Problem
+from mpo.solvers.riccati import back_up, minimise, solutions
 from mpo.solvers.target.linear import solve_definite
 
 DENSE_VALUES = 200  # the most assets for which a function of wealth is written out as a matrix
@@ -105,6 +106,8 @@ class _Market:
         assert isinstance(problem.dynamics, Portfolio)
         if problem.dynamics.dividend_yield is not None:
             mean = mean + problem.dynamics.dividend_yield[period]
+        if problem.dynamics.dividend_volatility is not None:
+            covariance += Matrix.of(problem.dynamics.dividend_volatility[period] ** 2)
         second = covariance + Matrix(covariance.shape, factor=mean[None])
         replica, fund = solve_definite(second, np.array([mean, np.ones(len(mean))]))
         if (riskless := covariance.diag() == 0).any():
@@ -157,32 +160,30 @@ def _by_holdings(problem: Problem) -> Solution:
     horizon = problem.horizon
     require_dense("`trade_penalty`", size, 3 * horizon + 10, "Remove it, or use fewer assets.")
     weights, levels = objective.goals(horizon)
-    identity = np.eye(size)
+    variables = problem.dynamics.variables(0)
+    total = np.ones((1, size))
     values = [wealth_error(size, 1.0, objective.target)]
     rules = []
     for t in reversed(range(horizon)):
-        ahead = problem.transition(t).expected(values[-1])
+        transition = problem.transition(t)
         penalty = objective.penalty(t)
-        curvature = ahead.vv.array()
-        pull = -ahead.v / 2
-        inverse = solve_definite(Matrix.of(curvature + penalty * identity), identity)
-        fund = inverse.sum(axis=0) / inverse.sum()
-        neutral = inverse - np.outer(fund, inverse.sum(axis=0))
-        base = neutral @ pull + fund * objective.deposit(t)
-        aim = TradeObjective(Matrix.of(curvature), pull, penalty)
-        rules.append(Rule(aim, base, fund, Matrix.of(penalty * neutral)))
-        gain = penalty * neutral + fund[:, None]
-        moved = gain - identity
-        own = wealth_error(size, weights[t], levels[t])
-        quadratic = gain.T @ curvature @ gain + penalty * moved.T @ moved + own.quadratic
-        linear = 2 * (curvature @ base - pull) @ gain + 2 * penalty * base @ moved + own.linear
-        constant = base @ (curvature @ base + penalty * base - 2 * pull) + ahead.constant
-        values.append(Value((quadratic + quadratic.T) / 2, linear, constant + own.constant))
+        error = variables.holdings.times(total).minus(levels[t])
+        cost = error.square(Matrix.of(weights[t : t + 1]))
+        cost += variables.trades.square(Matrix.of(np.full(size, penalty)))
+        allowed = solutions(variables.trades.times(total).minus(objective.deposit(t)))
+        gain, curvature = minimise(cost, allowed, transition, values[-1].quadratic)
+        if len(gain.flat):
+            raise np.linalg.LinAlgError
+        backup = back_up(cost, gain, curvature, transition, values[-1])
+        ahead = transition.expected(values[-1])
+        aim = TradeObjective(Matrix.of(ahead.vv.array()), -ahead.v / 2, penalty)
+        rules.append(Rule(aim, backup.offset, np.zeros(size), gain.matrix()))
+        values.append(backup.value)
     return Solution(max(problem.start_value(values[-1]), 0.0), rules[::-1], values[::-1], None)
 
 
 def holding_objective(problem: Problem, account: int) -> tuple[TradeObjective, float]:
-    """What the first trade should minimise if later ones only move cash flows into `account`.
+    """The first trade's objective if later ones only move deposits and withdrawals into `account`.
 
     The expected cost is that function plus the constant which comes with it.
     """

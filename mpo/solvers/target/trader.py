@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from mpo.model.matrix import Array, Matrix
 from mpo.model.objectives.target_wealth import financing, objective_of
 from mpo.model.problem import Problem
+from mpo.model.state import PROJECTED, UNCONVERGED
 from mpo.solvers.kernels.active_set import STALLED
 from mpo.solvers.target.batch import Batch
 from mpo.solvers.target.interior import Interior
@@ -73,22 +73,22 @@ class Trader:
             name = "cvxpy with Clarabel, as a fee or a limit is not piecewise linear"
         return f"{name}, with a heuristic for fixed fees" if self.is_heuristic else name
 
-    def nearest(self, period: int, holdings: Array, trades: Array, tally: Counter[str]) -> Array:
-        """The self-financing trades within the limits that are nearest to these."""
+    def nearest(self, period: int, holdings: Array, trades: Array) -> tuple[Array, Array]:
+        """The nearest self-financing trades within the limits, and each path's status."""
         step = self.problem.step(period, holdings, trades)
         excess = np.max([limit.excess(step) for limit in self.problem.limits.values()], axis=0)
         moved = excess > SLACK * (np.abs(holdings) + np.abs(trades)).sum(axis=1)
-        tally["projected"] += int(moved.sum())
+        status = PROJECTED * moved
         if moved.any():
             trades = trades.copy()
             aim = TradeObjective(self._identity, step.post_trade[moved])
-            trades[moved] = self.best(period, aim, holdings[moved], tally)
-        return trades
+            trades[moved], found = self.best(period, aim, holdings[moved])
+            status[moved] |= found
+        return trades, status
 
-    def best(self, period: int, aim: TradeObjective, holdings: Array, tally: Counter[str]) -> Array:
-        """The trades that minimise `aim`, a row for each path. `tally` counts those that stall."""
-        limit = financing(self.problem)
-        period = min(period, self.problem.varies_until)
+    def best(self, period: int, aim: TradeObjective, holdings: Array) -> tuple[Array, Array]:
+        """The allowed trades that do best by `aim`, and each path's status."""
+        limit, period = financing(self.problem), min(period, self.problem.varies_until)
         cash = np.full(len(holdings), limit.deposits[period])
         pull = aim.pull + aim.penalty * holdings
         batch = Batch(period, aim.hessian, pull, holdings, cash)
@@ -96,8 +96,7 @@ class Trader:
             trades, status = prune(batch, fixed, self._spend)
         else:
             trades, status = self._spend(batch)
-        tally["unconverged"] += int(np.count_nonzero(status == STALLED))
-        return trades
+        return trades, UNCONVERGED * (status == STALLED)
 
     def _solve(self, batch: Batch, relaxed: bool) -> tuple[Array, Array, Array]:
         """The trades, the statuses, and the error that the solver may leave in each budget."""

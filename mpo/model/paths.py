@@ -1,0 +1,82 @@
+"""Random paths of the market, as a source for the loop."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpo.model.ledger import Ledger
+from mpo.model.matrix import Array
+from mpo.model.problem import Problem
+from mpo.model.returns.base import ReturnModel
+from mpo.model.state import Shock, State
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """Trading does not move the market, so whole paths are drawn at once.
+
+    The arrays have the shape (periods, paths, entries), and hold what follows each period's trade.
+    """
+
+    problem: Problem
+    initial: State
+    returns: Array
+    signals: Array
+    dividends: Array | None
+
+    @staticmethod
+    def draw(
+        problem: Problem,
+        generators: Sequence[np.random.Generator],
+        periods: int,
+        model: ReturnModel | None = None,
+    ) -> Paths:
+        """A path from each generator. `model` takes the place of the problem's own returns."""
+        model = model or problem.returns
+        numbers = np.arange(periods)
+        holdings = np.empty((len(generators), len(problem.assets)))
+        returns = np.empty((periods, *holdings.shape))
+        dividends = []
+        for row, generator in enumerate(generators):
+            holdings[row] = problem.draw_initial(generator)
+            returns[:, row] = model.draw(generator, numbers)
+            dividends.append(problem.dynamics.draw_dividends(generator, numbers))
+        signals = np.zeros((periods, len(generators), 0))
+        yields = None if dividends[0] is None else np.stack(dividends, axis=1)  # type: ignore[arg-type]
+        return Paths(problem, problem.state(holdings), returns, signals, yields)
+
+    @staticmethod
+    def for_training(problem: Problem, stream: int, count: int, periods: int) -> Paths:
+        """Paths that no seed of a simulation gives, so that nothing is reported on them."""
+        seeds = np.random.SeedSequence(0, spawn_key=(stream,)).spawn(count)
+        return Paths.draw(problem, [np.random.default_rng(seed) for seed in seeds], periods)
+
+    @property
+    def periods(self) -> range:
+        """A path that reaches the horizon ends with the closing trade."""
+        return range(len(self.returns) + self.problem.is_last(len(self.returns)))
+
+    def ledger(self, period: int, state: State) -> Ledger:
+        return self.problem.ledger
+
+    def shock(self, period: int) -> Shock | None:
+        if period == len(self.returns):
+            return None
+        dividends = None if self.dividends is None else self.dividends[period]
+        return Shock(self.returns[period], self.signals[period], dividends)
+
+    def shocks_of(self, path: int) -> list[Shock]:
+        """One path's shocks, as vectors."""
+        shocks = map(self.shock, range(len(self.returns)))
+        return [
+            Shock(each.returns[path], each.signals[path], _row(each.dividends, path))
+            for each in shocks
+            if each is not None
+        ]
+
+
+def _row(values: Array | None, path: int) -> Array | None:
+    return None if values is None else values[path]
