@@ -105,6 +105,17 @@ def test_init_takes_patterns_that_the_shell_left_unexpanded(folder, cli):
     assert mpo.check("made/config.yaml")["assets"] == ["IBM", "AAPL", "MSFT"]
 
 
+def test_init_with_prices_on_another_drive(folder, monkeypatch):
+    def no_way(*paths):
+        raise ValueError("path is on mount 'D:', start on mount 'C:'")
+
+    mpo.read_prices("sample:stocks").frame[["IBM", "AAPL"]].to_csv("prices.csv")
+    with monkeypatch.context() as patch:
+        patch.setattr("os.path.relpath", no_way)
+        config = mpo.init(folder="made", prices=["prices.csv"])
+    assert mpo.check(config)["assets"] == ["IBM", "AAPL"]
+
+
 def test_init_never_overwrites(folder, cli):
     (folder / "config.yaml").write_text("mine")
     assert "exists" in cli("init", status=2)

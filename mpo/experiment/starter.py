@@ -50,6 +50,17 @@ backtest: {{cash_rate: 0{history}}}     # interest for one {period}
 """
 
 
+def _from_folder(pattern: str, folder: Path) -> str:
+    """A price file or pattern, as a config in `folder` names it."""
+    if pattern == SAMPLE:
+        return pattern
+    path = Path(pattern).expanduser()
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on Windows, no relative path leads to another drive
+        return path.absolute().as_posix()
+
+
 def starter_config(patterns: Sequence[str], folder: Path, reading: Mapping[str, Any]) -> str:
     table = read_prices(patterns, **reading)
     # Monthly is tried first, and then finer frequencies.
@@ -70,12 +81,7 @@ def starter_config(patterns: Sequence[str], folder: Path, reading: Mapping[str, 
     def text(value: Any) -> str:
         return json.dumps(value, ensure_ascii=False)
 
-    places = [
-        each
-        if each == SAMPLE
-        else Path(os.path.relpath(Path(each).expanduser(), folder)).as_posix()
-        for each in patterns
-    ]
+    places = [_from_folder(each, folder) for each in patterns]
     return TEMPLATE.format(
         assets=text([name for name in returns.columns if name in kept]),
         left_out=f"{LEFT_OUT}, as they share too few dates with the rest: {json.dumps(short)}\n"

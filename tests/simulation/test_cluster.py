@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import mpo
+from mpo.simulation.workers import Workers
 from mpo.store.checkpoints import BlockFolder
 
 distributed = pytest.importorskip("distributed")
@@ -42,3 +43,23 @@ def test_a_simulation_survives_a_killed_worker(folder, cluster, monkeypatch):
     pd.testing.assert_frame_equal(
         local.table("paths/mpc"), remote.table("paths/mpc"), check_exact=True
     )
+
+
+def test_a_single_worker_is_used_and_a_lost_scheduler_is_reported(monkeypatch):
+    monkeypatch.setattr("mpo.simulation.cluster.CONNECT_SECONDS", 2)
+    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
+    with distributed.LocalCluster(host="127.0.0.1", processes=True, **options) as single:
+        results = Workers(cluster=single.scheduler_address).map(os.getpid, [()] * 1000)
+        assert next(results)[1] == single.workers[0].pid
+        single.sync(single.scheduler.close)
+        with pytest.raises(mpo.MpoError, match="was lost"):
+            list(results)
+
+
+@pytest.mark.parametrize(
+    ("package", "said"), [("mpo", f"has mpo {mpo.__version__}, where"), ("absent", "has no absent")]
+)
+def test_a_worker_with_other_software_is_refused(cli, cluster, monkeypatch, package, said):
+    monkeypatch.setattr("mpo.simulation.cluster._own_versions", lambda: {package: "0.1"})
+    line = ("simulate", "small.yaml", "-p", "adp", "--cluster", cluster.scheduler_address)
+    assert said in cli(*line, status=2)

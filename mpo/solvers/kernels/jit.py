@@ -61,9 +61,24 @@ def kernel(function: Function) -> Function:
         dispatcher = numba.njit(cache=bool(folder), nogil=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = before
-    if folder and numba.version_info.short in _QUICK_LOAD:
-        dispatcher._cache.load_overload = dispatcher._cache._load_overload
+    if folder:
+        _miss_when_damaged(dispatcher._cache)
     return cast(Function, dispatcher)
+
+
+def _miss_when_damaged(cache: Any) -> None:
+    """Have a kernel compiled again if its cached files cannot be read."""
+    quick = numba.version_info.short in _QUICK_LOAD
+    load = cache._load_overload if quick else cache.load_overload
+
+    def load_or_miss(signature: Any, context: Any) -> Any:
+        try:
+            return load(signature, context)
+        except Exception:  # unpickling damaged bytes can raise anything
+            cache.flush()  # saving reads the index too, so that is replaced by an empty one
+            return None
+
+    cache.load_overload = load_or_miss
 
 
 def _once_for_all_literals(dispatcher: Any) -> Any:
@@ -97,7 +112,9 @@ class _Notice(event.Listener):
     _depth, _start = 0, 0.0
 
     def on_start(self, happening: Any) -> None:
-        ours = happening.data["dispatcher"].py_func.__module__.startswith("mpo.")
+        # The functions that numba makes for a user's jitclass have no module.
+        module = happening.data["dispatcher"].py_func.__module__ or ""
+        ours = module.startswith("mpo.")
         if self._depth == 0 and ours:
             if not self.seconds:
                 print("Compiling the solver kernels, once; they are cached.", file=sys.stderr)
