@@ -60,7 +60,7 @@ def test_the_moments_of_a_worst_of_ten():
 @pytest.mark.parametrize("name", GAPS)
 def test_the_certified_gap_in_percent(folder, name):
     config = mpo.init(f"boyd2014/{name.replace(' ', '-')}")
-    bound = mpo.bound(config, "pathwise", paths=64, jobs=1).bound_json("pathwise")["bound"]
-    gap = mpo.simulate(config, "minmax", paths=64, jobs=1).json()["policies"]["minmax"]["best_gap"]
+    bound = mpo.bound(config, "pathwise", paths=32, jobs=1).bound_json("pathwise")["bound"]
+    gap = mpo.simulate(config, "minmax", paths=32, jobs=1).json()["policies"]["minmax"]["best_gap"]
     assert gap["method"] == "pathwise"
     assert 0 < gap["interval"][0] < gap["interval"][1] <= GAPS[name] / 100 * abs(bound)

@@ -36,6 +36,12 @@ def test_a_changed_fee_misses():
     assert missed(section.suboptimal_policies()) == {LYAPUNOV_TRADES, PROJECTED_TRADES}
 
 
+def test_dividends_of_a_fixed_size_miss():
+    dividends = {"yield": skaf2009.DIVIDEND_MEAN.tolist(), "account": "cash"}
+    rows = skaf2009.random_dividends(Faulty(changes={"dividends": dividends}))
+    assert [row.status for row in rows] == ["missed", "missed"]
+
+
 def test_the_printed_no_trade_test_ignores_the_long_only_limit():
     """All in the riskiest asset and far behind: only a short sale could help."""
     holdings = np.tile(0.1 * np.eye(10)[-1], (1, skaf2009.HORIZON, 1))

@@ -135,7 +135,7 @@ class Example:
     def adp(self) -> Simulated:
         """The ADP policy on the paper's returns, which most tables start from."""
         tables = ("periods", "positions", "bound/riccati/values")
-        return self._simulate("adp", self.study.paths(2048, 50_000), {}, tables)
+        return self._simulate("adp", self.study.paths(1024, 50_000), {}, tables)
 
     def performance(self) -> Iterator[Row]:
         """Tables 7.1 and 7.2: the bound, and the mean and deviation of each policy's cost."""

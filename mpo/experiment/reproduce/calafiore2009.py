@@ -15,6 +15,7 @@ from mpo.model.matrix import Array
 CONFIG = "calafiore2009/allocation"
 ASSETS = ("stocks", "bonds", "cash")
 SECTION = Table("6.1")
+PLAN_ONLY = 2  # paths, where only a rule's plan is read
 
 # The instance, as the paper prints it.
 GAINS = np.array([[1.07, 1.035, 1], [1.08, 1.035, 1], [1.09, 1.0375, 1], [1.09, 1.0375, 1]])
@@ -225,7 +226,9 @@ def _simulated(found: Simulated) -> Iterator[Row]:
 def _frontier(study: Study) -> Iterator[Row]:
     policies = [LOWER.policy, OPEN_LOOP.policy]
     for target in np.arange(1, 8) / 20 if study.full else (0.1, 0.3):
-        found = study.simulate(CONFIG, policies, 2, {"objective.target_return": float(target)})
+        found = study.simulate(
+            CONFIG, policies, PLAN_ONLY, {"objective.target_return": float(target)}
+        )
         label = f"risk with recourse against open loop's, at a target of {target:.0%}"
         open_loop = found[OPEN_LOOP.policy].planned("risk").value
         yield Table("fig. 6.1").below(label, found[LOWER.policy].planned("risk"), open_loop)
@@ -233,11 +236,10 @@ def _frontier(study: Study) -> Iterator[Row]:
 
 def rows(study: Study) -> Iterator[Row]:
     """The three printed solutions, and what the paper proves of them."""
-    solutions = (OPEN_LOOP, LOWER, UPPER)
-    policies = [printed.policy for printed in solutions]
-    paths = study.paths(20_000, 400_000)
-    found = study.simulate(CONFIG, policies, paths, tables=("nominal", "reactions"))
-    for printed in solutions:
+    tables = ("nominal", "reactions")
+    found = study.simulate(CONFIG, [OPEN_LOOP.policy, LOWER.policy], PLAN_ONLY, tables=tables)
+    found |= study.simulate(CONFIG, [UPPER.policy], study.paths(20_000, 400_000), tables=tables)
+    for printed in (OPEN_LOOP, LOWER, UPPER):
         yield from _against_print(printed, found[printed.policy])
     yield from _comparisons(found)
     yield from _frontier(study)

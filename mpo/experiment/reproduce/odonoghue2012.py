@@ -261,7 +261,8 @@ def box_min_max(study: Study) -> Iterator[Row]:
     expected = chain_bound(system, 15)
     yield table.calculated("chain bound against the SDP", found["mpc"].bound, expected, SAME_BOUND)
     yield _mpc_actions(table, system, found["mpc"], 15)
-    yield table.at_most("min-max less MPC", found["minmax"].cost_over(found["mpc"]))
+    tie = 1e-4 * found["mpc"].cost.value  # the two agree to four digits there, and here
+    yield table.at_most("min-max less MPC", found["minmax"].cost_over(found["mpc"]), tie)
     yield _above_bound(table, "min-max", found["minmax"], pointwise)
 
 

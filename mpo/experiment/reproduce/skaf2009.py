@@ -26,6 +26,10 @@ LOG_MEAN = (0.02 + 0.4 * np.linspace(0, 0.4, 10)) / 12
 FEE = 0.0025 * (1 - START)
 PATHS = 1000
 
+# Section 6 allows random dividends, and gives no example. These are a month's, paid into cash.
+DIVIDEND_MEAN = 0.001 * (1 - START)
+DIVIDEND_DEVIATION = 0.005 * (1 - START)
+
 OPTIMAL = "optimal_affine"
 LYAPUNOV = "control_lyapunov"
 PROJECTED = "projected_affine"
@@ -311,7 +315,47 @@ class Section:
             yield from self.no_trade_periods()
 
 
+def _dividend_optimum() -> float:
+    """The least error with random dividends, by dynamic programming on all ten holdings.
+
+    Values are quadratic forms in (x, 1). The next holdings are A z, where A is diag(r) with the
+    yields added to its row for cash.
+    """
+    formulas = Formulas()
+    size = len(START)
+    mean = np.diag(np.append(formulas.mean, 1.0))
+    mean[0, :size] += DIVIDEND_MEAN
+    return_covariance = np.pad(formulas.second - np.outer(formulas.mean, formulas.mean), (0, 1))
+    yield_covariance = np.diag(np.append(DIVIDEND_DEVIATION**2, 0.0))
+    trades = np.vstack([-np.ones(size - 1), np.eye(size - 1), np.zeros(size - 1)])  # from cash
+    error = np.append(np.ones(size), -TARGET)
+    value = np.outer(error, error)
+    for _ in range(HORIZON):
+        ahead = mean.T @ value @ mean + value * return_covariance + value[0, 0] * yield_covariance
+        slope = trades.T @ ahead
+        value = ahead - slope.T @ np.linalg.solve(slope @ trades, slope)
+        value = (value + value.T) / 2  # or rounding errors grow
+    start = np.append(START, 1.0)
+    return float(start @ value @ start)
+
+
+def random_dividends(study: Study) -> Iterator[Row]:
+    """Section 6: the frictionless case, with dividends of random size."""
+    table = Table("6")
+    dividends = {
+        "yield": DIVIDEND_MEAN.tolist(),
+        "volatility": DIVIDEND_DEVIATION.tolist(),
+        "account": "cash",
+    }
+    found = study.simulate(FRICTIONLESS.config, [OPTIMAL], 64, {"dividends": dividends})[OPTIMAL]
+    optimum = _dividend_optimum()
+    yield table.calculated("random dividends, least mean-square error", found.bound, optimum, EXACT)
+    label = f"random dividends, {OPTIMAL}, simulated error"
+    yield table.calculated(label, found.cost, optimum, EXACT)
+
+
 def rows(study: Study) -> Iterator[Row]:
-    """Sections 5.3 to 5.5."""
+    """Sections 5.3 to 5.5, and 6."""
     for case in (FRICTIONLESS, FEES, NO_SHORTING):
         yield from Section(study, case).rows()
+    yield from random_dividends(study)
