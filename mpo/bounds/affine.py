@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mpo import ceilings
 from mpo.bounds import diagnosis
@@ -35,12 +35,18 @@ def _revenue(problem: Problem, memory: int, form: CostForm) -> Rule:
             f"with the revenue objective, an affine policy needs {lacking[0]}",
             remedy="Use mpc. The mean_variance and single_asset objectives take dependent returns.",
         )
+    # The rule counts an account's fees as costs. Its trades are then cut to pay them.
+    problem = replace(problem, fees_from_outside=True)
     stages = problem.stages()
     periods = [Period.of(stage, stage.cost.hessian()) for stage in stages]
     try:
-        return Reweighting(problem, periods, memory).solve(form)
+        rule = Reweighting(problem, periods, memory).solve(form)
     except NoPlanError as failure:
         raise diagnosis.explain(problem, measure(stages, problem.start), failure.status) from None
+    assets = slice(len(problem.assets))
+    reactions = {key: matrix[assets, assets] for key, matrix in rule.reactions.items()}
+    trades, post_trade = rule.trades[:, assets], rule.post_trade[:, assets]
+    return replace(rule, trades=trades, post_trade=post_trade, reactions=reactions)
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ from mpo.solvers.scales import Scales, measure
 
 EVALUATIONS = 400
 FARTHEST = 1e5  # of the search, in natural units: a limit that no policy can meet leads on for ever
+FEE_SHARES = 0.97, 0.8, 0.4  # of the first plan's multipliers, which the second's must not be below
 MOMENTS_UP_TO = 200  # assets; the table of standard deviations costs as much as the bound
 
 
@@ -99,6 +100,22 @@ def _ascend(problem: Problem, scales: Scales, start: Array | None, accuracy: flo
     return replace(best, converged=bool(result.status != 1 and result.x.max() < FARTHEST / 10))
 
 
+def _with_fee_curvature(problem: Problem, scales: Scales, first: Certificate) -> Certificate:
+    """An account's bound again, now that a first plan has shown what a dollar of fees is worth."""
+    stages = first.chain.stages
+    prices = np.zeros(len(stages))
+    for t, stage in enumerate(stages):
+        if stage.fee_rates is not None and stage.fee_rates.square.any():
+            prices[t] = first.dual.plan.payment(t, stage)[0]
+    for share in FEE_SHARES if prices.any() else ():
+        chain = Chain.of(stages, problem.infinite, fee_prices=share * prices)
+        with suppress(SolverError):
+            dual = solve_dual(problem, chain, chain.plan(), problem.start, scales, first.dual.warm)
+            value = problem.start_value(dual.values[0]) - dual.margin
+            return replace(first, value=value, chain=chain, dual=dual)
+    return first
+
+
 def for_policies(problem: Problem, certificate: Certificate) -> Certificate:
     """The same bound, with the value functions that make the better policy and penalty."""
     chain, plan = certificate.chain, certificate.dual.plan
@@ -123,8 +140,10 @@ def certify(
     diagnosis.screen(problem, scales)
     try:
         if any(stage.squares for stage in stages):
-            return _ascend(problem, scales, start, accuracy)
-        return _evaluate(problem, stages, scales, np.zeros(0), None, accuracy)
+            first = _ascend(problem, scales, start, accuracy)
+        else:
+            first = _evaluate(problem, stages, scales, np.zeros(0), None, accuracy)
+        return _with_fee_curvature(problem, scales, first)
     except NoPlanError as failure:
         raise diagnosis.explain(problem, scales, failure.status) from None
     except SolverError as failure:  # a solver may stall on its way to infinity
@@ -158,7 +177,7 @@ def solver_note(problem: Problem, fast: bool) -> str:
 def _moments_table(problem: Problem, certificate: Certificate) -> dict[str, Table]:
     plan, stages = certificate.dual.plan, certificate.chain.stages
     if len(problem.assets) > MOMENTS_UP_TO:
-        return {"plan": by_period(problem.assets, holdings=plan.states)}
+        return {"plan": by_period(problem.assets, holdings=plan.states[:, : len(problem.assets)])}
     moments = list(trajectory(certificate.chain, plan, problem.initial_covariance))
 
     def columns(view: str) -> dict[str, Array]:

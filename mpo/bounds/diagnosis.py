@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -55,8 +56,14 @@ def conflict(problem: Problem, scales: Scales, offset: int = 0) -> InfeasibleErr
     if len(names) <= 10:  # no member of `needed` can go, but another set may be smaller
         smaller = (kept for size in range(1, len(needed)) for kept in combinations(names, size))
         needed = list(next(filter(clash, smaller), needed))
+    start = any(weighs_trades(problem.stage_of([problem.listed[name]], 0)) for name in needed)
+    if problem.account is not None:
+        unlimited = replace(problem.account, borrow_rate=problem.account.cash_rate)
+        unlimited = replace(unlimited, least_cash=None, most_cash=None)
+        clashing = problem.without(*set(names) - set(needed))
+        if _feasible(replace(clashing, account=unlimited), scales, period):
+            needed.append("the account's limits on cash")
     subject = "these limits conflict" if len(needed) > 1 else "this limit cannot be met"
-    start = any(getattr(problem.listed[name], "on_trades", False) for name in needed)
     return InfeasibleError(
         f"the problem is infeasible at period {period + offset}: {subject}"
         f"{', starting from the initial holdings' if start else ''}: {', '.join(needed)}",
@@ -96,6 +103,8 @@ def no_room_to_invest(problem: Problem) -> list[str]:
     """A warning, if the limits always leave nothing to hold, as caps that sum to under 100% do."""
     limits = [name for name, term in problem.listed.items() if isinstance(term, Limit)]
     if problem.objective.system != "portfolio" or len(problem.assets) > CHECKED_ASSETS:
+        return []
+    if problem.account is not None:  # its cash takes what the limits leave
         return []
     if not limits or any(len(problem.periods_of(problem.listed[name])) > 1 for name in limits):
         return []
@@ -149,7 +158,7 @@ def runaway(
     plan = ConicPlan(stages, scales, reach=REACH)
     if plan.solve(problem.start) not in ("solved", "inaccurate"):
         return None
-    decisions = plan.trajectory()[1] / (REACH * scales.size)
+    decisions = plan.trajectory()[1][:, : len(problem.inputs)] / (REACH * scales.size)
     sides = {"long": decisions.max(axis=0) > 0.1, "short": decisions.min(axis=0) < -0.1}
     portfolio = problem.objective.system == "portfolio"
     parts = []
@@ -165,7 +174,7 @@ def runaway(
         if portfolio
         else False
     )
-    charged = any(getattr(term, "key", "") == "risk" for term in problem.listed.values())
+    charged = not stages[0].cost.vv.is_diagonal
     missing = "a `risk` or `impact` cost" if risky and not charged else "an `impact` cost"
     remedy = f"Add {missing}, or a `position` or `leverage` limit, that covers them."
     return UnboundedError(

@@ -14,7 +14,7 @@ from mpo.bounds.chain import ACCURACY, Chain, solve_dual
 from mpo.errors import SolverError
 from mpo.model.algebra import Value
 from mpo.model.matrix import Array, Matrix
-from mpo.model.needs import INDEPENDENT, STAGES
+from mpo.model.needs import INDEPENDENT, OPEN, STAGES
 from mpo.model.paths import Paths
 from mpo.model.problem import Problem
 from mpo.model.stage import Stage
@@ -88,7 +88,7 @@ class Pathwise:
                 cost = replace(cost, v=cost.v + slope, constant=cost.constant - slope @ v)
             stages.append(replace(stage, transition=transition, cost=cost))
         stages.append(replace(self._stages[-1], transition=self._stages[-1].transition.certain()))
-        chain = Chain(stages, self._gains, self._zeros, endless=False)
+        chain = Chain(stages, self._gains, self._zeros, False, np.zeros(len(stages)))
         dual = solve_dual(problem, chain, stages, initial, self.scales, self._warm, 30 * ACCURACY)
         value = float(dual.values[0](initial)) - dual.margin
         # Without G, the Bellman bound's own tangents give exactly 0, so the better one is taken.
@@ -129,7 +129,7 @@ class Pathwise:
         return penalty if np.mean(gains) > 0 else None
 
 
-@method("pointwise", STAGES, INDEPENDENT, sampled=True)
+@method("pointwise", STAGES, INDEPENDENT, OPEN, sampled=True)
 class Pointwise:
     """The Bellman bound optimised for each initial state: the value of the min-max policy."""
 

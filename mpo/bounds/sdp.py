@@ -97,7 +97,7 @@ class _Inequality:
 def _constraints(stage: Stage, scales: Scales, value: Any, ahead: Any) -> list[Any]:
     inequality, transition = _Inequality(stage, scales), stage.transition
     n, corner = len(stage.cost.x), inequality.corner
-    state = np.vstack([inequality.rows(stage.variables.holdings), corner])
+    state = np.vstack([inequality.rows(stage.variables.state), corner])
     matrix = inequality.matrix - state.T @ value @ state
     if ahead is not None:
         moved = np.vstack([inequality.rows(transition.mean), corner])
@@ -126,7 +126,7 @@ def _constraints(stage: Stage, scales: Scales, value: Any, ahead: Any) -> list[A
 
 @method("sdp", STAGES, INDEPENDENT)
 def literal(problem: Problem) -> Bound:
-    n, stages = len(problem.assets), problem.stages()
+    n, stages = len(problem.entries), problem.stages()
     side = n + len(problem.inputs) + 1
     # Clarabel's factor holds a dense block for each inequality's upper triangle.
     ceilings.require_memory(

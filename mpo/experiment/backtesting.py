@@ -42,6 +42,7 @@ def _summary(market: HistoricalMarket, result: Walk) -> dict[str, Any]:
         "turnover": float(result.share_of_wealth(result.trades)[:-1].sum() / years),
         "leverage": float(leverage.mean()),
         "max_leverage": float(leverage.max()),
+        "borrowed": max(-float(result.cash.min()), 0.0),
         "costs": float(result.costs.sum()),
         "infeasible_dates": result.counts["infeasible"],
         "unconverged": result.counts["unconverged"],
@@ -137,6 +138,7 @@ def backtest(
     with session(loaded, folder, show=progress) as work:
         market, manifest = HistoricalMarket(loaded), work.manifest
         label, wealth = market.benchmark
+        work.describe_setting()
         entries = loaded.policies(
             names(policies), loaded.blueprint.objective(loaded.blueprint.reader).policies
         )

@@ -24,7 +24,7 @@ def saved_bounds(session: Session) -> Bounds:
     for name, entry in session.manifest["bounds"].items():
         if run is not None and not is_sampled(name):
             table = f"bound/{name}/values"
-            values = read_values(run.arrow(table), len(problem.assets)) if run.has(table) else None
+            values = read_values(run.arrow(table), len(problem.entries)) if run.has(table) else None
             known[name] = Bound(
                 entry["bound"], values=values, method=name, **{key: entry[key] for key in _FIELDS}
             )
@@ -42,7 +42,7 @@ def record_bound(session: Session, bounds: Bounds, name: str) -> Bound:
     if name not in session.manifest["bounds"]:
         tables: dict[str, Any] = dict(bound.tables)
         if bound.values is not None:
-            tables["values"] = values_table(bound.values, problem.assets)
+            tables["values"] = values_table(bound.values, problem.entries)
         entry = {"bound": bound.value, **{key: getattr(bound, key) for key in _FIELDS}}
         session.record(
             "bounds", name, entry, {f"bound/{name}/{key}": table for key, table in tables.items()}

@@ -135,6 +135,18 @@ class Session:
     def manifest(self) -> dict[str, Any]:
         return self.writer.manifest
 
+    def describe_setting(self) -> None:
+        """What a report needs to know even of a run that has only back-tests."""
+        blueprint = self.config.blueprint
+        period = blueprint.reader.period
+        self.manifest["problem"] |= {
+            "capital": blueprint.reader.capital,
+            "account": blueprint.account is not None,
+            "benchmark": blueprint.benchmark and blueprint.benchmark.name,
+            "period": period and period.noun,
+            "per_year": period and period.per_year,
+        }
+
     def describe_problem(self) -> None:
         config, problem = self.config, self.config.problem
         self.manifest["problem"] |= {
@@ -149,6 +161,12 @@ class Session:
             "limits": list(problem.limits),
             "hard_limits": problem.objective.hard_limits,
         }
+        signals = problem.signals.items if problem.signals else ()
+        self.manifest["problem"]["signals"] = {
+            each.name: {"strength": float(each.deviation.mean()), **each.details}
+            for each in signals
+        }
+        self.describe_setting()
         self.manifest.update(notes=config.notes, warnings=config.warnings)
 
     def forget(self, section: str, name: str) -> None:

@@ -42,7 +42,7 @@ def rollout(
     seed = config.simulation.seed if seed is None else seed
     sampler = Sampler(config.problem, config.simulated, seed, config.periods)
     control = None
-    if bound and bound.values and config.simulated.independent:
+    if bound and bound.values and config.simulated.independent and config.problem.independent:
         control = ValueSurprise(config.problem, bound.values, config.simulated)
     return Rollout(policy, sampler, control)
 
@@ -98,7 +98,10 @@ class _Simulation:
         }
         period = min(problem.horizon // 2, len(totals.samples["post_trade"][0]) - 1)
         held = totals.samples["post_trade"][:, period].mean(axis=0)
-        if bands := no_trade_bands(self.policy, period, problem.state(held)):
+        state = problem.state(held)
+        if problem.account is not None:
+            state.cash[:] = totals.samples["account_cash"][:, period].mean()
+        if bands := no_trade_bands(self.policy, period, state):
             table |= {
                 "period": [period] * len(held),
                 "holding": held,

@@ -25,6 +25,8 @@ from mpo.policies.execution import Execution
 from mpo.simulation.today import Today
 from mpo.solvers.kernels.jit import clock
 from mpo.spec.config import Config, Overrides, Source
+from mpo.spec.reader import Reader
+from mpo.spec.template import ProblemTemplate
 
 MISMATCH = 0.1  # the share of `capital` by which an account may differ from it without a warning
 
@@ -41,6 +43,7 @@ class TradeList:
     notes: list[str]
     warnings: list[str]
     files: list[Path]  # the data that the config names
+    cash_after: float | None = None  # of an account, or of holdings that state their cash
 
     def json(self) -> dict[str, Any]:
         rows = self.trades.replace([np.inf, -np.inf], np.nan).reset_index().astype(object)
@@ -103,6 +106,30 @@ def _trader(options: Policy, problem: Problem, period: int, state: State) -> tup
     return options.shifted(period).bind(Bounds(rest)), 0
 
 
+def _sized_for(config: Config, state: State) -> tuple[Problem, Reader]:
+    """An account's problem, with `capital` standing for what the account is worth today."""
+    worth = float(state.wealth[0])
+    if worth <= 0:
+        raise InputError(
+            f"the account is worth ${worth:,.2f}",
+            key="--holdings",
+            remedy="Check that the file has the account's cash.",
+        )
+    blueprint, problem = config.blueprint, config.problem
+    template = ProblemTemplate(blueprint, problem.capital or worth)
+    everything = np.ones(len(problem.assets), bool)
+    sized = template.at(problem.returns, problem.benchmark, worth, everything)
+    sized = replace(
+        sized, signals=problem.signals, initial=state.holdings[0], initial_cash=float(state.cash[0])
+    )
+    return sized, replace(blueprint.reader, capital=worth)
+
+
+def _size_note(state: State, stated_cash: float | None) -> str:
+    cash = "no cash, as none is given" if stated_cash is None else f"${stated_cash:,.2f} of cash"
+    return f"The plan is sized for this account: ${state.wealth[0]:,.2f}, with {cash}."
+
+
 def _require_solved(execution: Execution, event: Event, name: str, period: int) -> None:
     """`period` is today's number in the config, which the policy may count otherwise."""
     broken = execution.limits.broken(event.flows.step)
@@ -142,9 +169,14 @@ def trade(
         cash = current.cash
         notes = list(current.notes)
         entry = loaded.policies([policy] if policy else (), problem.objective.policies)[0]
-        began = clock()
         state = problem.state(held)
-        trader, at = _trader(entry.build(loaded.blueprint.reader), problem, period, state)
+        reader = loaded.blueprint.reader
+        if problem.account is not None and holdings is not None:
+            state.cash[:] = cash or 0.0
+            problem, reader = _sized_for(loaded, state)
+            notes.append(_size_note(state, cash))
+        began = clock()
+        trader, at = _trader(entry.build(reader), problem, period, state)
         problem = trader.problem
         execution = Execution(trader)
         event = Today(problem, at, state).traded_by(execution)
@@ -158,7 +190,9 @@ def trade(
             if isinstance(term, Cost) and not term.is_cash and term.applies(problem.is_last(at))
         }
         needed = float(step.trades.sum()) + sum(costs.values())
-        funding = [] if holdings is None else _funding(loaded, float(held.sum()), cash, needed)
+        funding = []
+        if holdings is not None and problem.account is None:
+            funding = _funding(loaded, float(held.sum()), cash, needed)
         if problem.is_last(at):
             notes.append(f"Period {period} ends the horizon, so `terminal` decides its trades.")
         return TradeList(
@@ -174,4 +208,9 @@ def trade(
             + ([str(label)] if (label := trader.describe().details.get("heuristic")) else []),
             loaded.warnings + current.warnings + funding,
             [path for node in loaded.sources.copies()[1] for path in loaded.sources.paths(node)],
+            float(event.flows.cash[0])
+            if problem.account
+            else None
+            if cash is None
+            else cash - needed,
         )

@@ -124,6 +124,12 @@ class Quadratic:
         curved = self.xx.form(state) + 2 * cross + self.vv.form(decision)
         return curved + state @ self.x + decision @ self.v + self.constant
 
+    def affine_part(self, factor: float) -> Quadratic:
+        """The linear and constant terms alone, times a factor."""
+        part = Quadratic.zero(len(self.x), len(self.v))
+        part.x, part.v, part.constant = factor * self.x, factor * self.v, factor * self.constant
+        return part
+
     def hessian(self) -> Array:
         """The dense matrix of the second-order part, over (x, v)."""
         cross = self.vx.array()

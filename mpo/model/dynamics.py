@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
 from mpo.model.algebra import Affine, Transition
-from mpo.model.matrix import Array, Matrix
+from mpo.model.matrix import Array, Matrix, padded
 from mpo.model.parameters import (
     Configurable,
     Covariance,
@@ -24,26 +24,60 @@ from mpo.model.state import Shock
 if TYPE_CHECKING:
     from mpo.model.term import Step
 
+MONEY_UNIT = 0.03
+
 
 @dataclass(frozen=True, eq=False)
 class Variables:
-    """The three vectors that terms speak of, in a solver's state x and decision v."""
+    """What terms speak of, as functions of a solver's state x and decision v.
+
+    In an account, x and v have the cash as a last entry.
+    """
 
     holdings: Affine
     trades: Affine
     post_trade: Affine
+    cash_before: Affine | None = None
+    cash: Affine | None = None
 
     def vectors(self) -> dict[str, Affine]:
         """By the names that a `Step` has for them."""
-        return {"holdings": self.holdings, "trades": self.trades, "post_trade": self.post_trade}
+        named = {"holdings": self.holdings, "trades": self.trades, "post_trade": self.post_trade}
+        if self.cash_before is None or self.cash is None:
+            return named
+        return named | {"cash_before": self.cash_before, "cash": self.cash}
+
+    @cached_property
+    def value(self) -> Affine:
+        """The portfolio's value after the trade, as one row."""
+        total = self.post_trade.times(np.ones((1, len(self.post_trade))))
+        return total if self.cash is None else total + self.cash
+
+    @cached_property
+    def inflow(self) -> Affine:
+        """What a portfolio's trade adds to its value, as one row."""
+        ones = np.ones((1, self.trades.x.shape[1]))
+        return Affine(Matrix.of(-ones), Matrix.of(ones), np.zeros(1))
+
+    @cached_property
+    def scaled_inflow(self) -> Affine | None:
+        """An account's inflow, in units that make its multiplier about as large as the others."""
+        return None if self.cash is None else self.inflow.times(np.array([1 / MONEY_UNIT]))
+
+    @property
+    def state(self) -> Affine:
+        """x itself."""
+        n, m = self.trades.x.shape[1], self.trades.v.shape[1]
+        return Affine(Matrix.of(np.ones(n)), Matrix((n, m)), np.zeros(n))
 
     def idle(self, states: Array) -> Array:
         """The decisions that make no trade."""
-        return -self.trades.x.apply(states)
+        return -self.trades.x.apply(states) if self.cash is None else states.copy()
 
     def decision(self, states: Array, trades: Array) -> Array:
-        """The decisions that make these trades."""
-        return self.idle(states) + trades
+        """The decisions that make these trades. An account's cash stays as it is."""
+        idle = self.idle(states)
+        return idle + padded(trades, idle.shape[-1])
 
     def after(self, state: Affine) -> Variables:
         return Variables(state, self.trades.after(state), self.post_trade.after(state))
@@ -74,6 +108,10 @@ class Dynamics(Configurable):
         size = len(shock.returns)
         return self.transition(period, shock.returns, Matrix((size, size)), discount)
 
+    def income(self, period: int, post_trade: Array, shock: Shock) -> Array | float:
+        """The dividends that are paid into cash."""
+        return 0.0
+
     def draw_dividends(self, generator: np.random.Generator, periods: Array) -> Array | None:
         """Each asset's yield at some periods, if it is random."""
         return None
@@ -85,7 +123,7 @@ class Portfolio(Dynamics):
     size: int
     dividend_yield: Rate | None = None
     dividend_volatility: Rate | None = None
-    dividend_account: int = 0
+    dividend_account: int = 0  # the asset that is paid them, or `size` for cash
 
     @cached_property
     def _variables(self) -> Variables:
@@ -106,10 +144,19 @@ class Portfolio(Dynamics):
 
     def advance(self, period: int, post_trade: Array, shock: Shock) -> Array:
         holdings = shock.returns * post_trade
-        if self.dividend_yield is not None:
-            yields = self.dividend_yield[period] if shock.dividends is None else shock.dividends
-            holdings[..., self.dividend_account] += (post_trade * yields).sum(axis=-1)
+        if self.dividend_yield is not None and self.dividend_account < self.size:
+            holdings[..., self.dividend_account] += self._dividends(period, post_trade, shock)
         return holdings
+
+    def income(self, period: int, post_trade: Array, shock: Shock) -> Array | float:
+        if self.dividend_yield is None or self.dividend_account < self.size:
+            return 0.0
+        return self._dividends(period, post_trade, shock)
+
+    def _dividends(self, period: int, post_trade: Array, shock: Shock) -> Array:
+        assert self.dividend_yield is not None
+        yields = self.dividend_yield[period] if shock.dividends is None else shock.dividends
+        return np.asarray((post_trade * yields).sum(axis=-1))
 
     def transition(
         self, period: int, mean: Array, covariance: Matrix, discount: float
@@ -121,8 +168,9 @@ class Portfolio(Dynamics):
         return Transition(growth, covariance, noise, discount, variance, self.dividend_account)
 
     def realised(self, period: int, shock: Shock, discount: float) -> Transition:
-        nothing = Matrix((self.size, self.size))
-        return Transition(self._growth(period, shock), nothing, nothing, discount)
+        growth = self._growth(period, shock)
+        nothing = Matrix(growth.v.shape)
+        return Transition(growth, nothing, nothing, discount)
 
     def _growth(self, period: int, shock: Shock) -> Affine:
         growth = Matrix.of(shock.returns)
@@ -139,6 +187,51 @@ class Portfolio(Dynamics):
         log_variance = np.log1p(ratio**2)
         normal = generator.standard_normal((len(periods), self.size))
         return np.asarray(mean * np.exp(np.sqrt(log_variance) * normal - log_variance / 2))
+
+
+class PortfolioWithCash(Portfolio):
+    """A closed account. Its solvers see the cash as one more holding, which earns `cash_rate`."""
+
+    cash_rate: Schedule
+
+    @cached_property
+    def _variables(self) -> Variables:
+        n = self.size
+        first = Matrix((n, n + 1), np.ones(n))
+        last = Matrix.of(np.eye(1, n + 1, n))
+        none, nothing = Matrix((n, n + 1)), Matrix((1, n + 1))
+        return Variables(
+            holdings=Affine(first, none, np.zeros(n)),
+            trades=Affine(first * -1, first, np.zeros(n)),
+            post_trade=Affine(none, first, np.zeros(n)),
+            cash_before=Affine(last, nothing, np.zeros(1)),
+            cash=Affine(nothing, last, np.zeros(1)),
+        )
+
+    def decision(self, step: Step) -> Array:
+        return np.hstack([step.post_trade, step.cash])
+
+    def transition(
+        self, period: int, mean: Array, covariance: Matrix, discount: float
+    ) -> Transition:
+        size = self.size + 1
+        risky = super().transition(period, mean, covariance, discount)
+        variance = risky.income_variance
+        return replace(
+            risky,
+            return_covariance=covariance.resized(size),
+            noise=Matrix((size, size)),
+            income_variance=None if variance is None else padded(variance, size),
+        )
+
+    def _growth(self, period: int, shock: Shock) -> Affine:
+        diagonal = np.append(shock.returns, 1 + self.cash_rate[period])
+        growth = Matrix.of(diagonal)
+        if self.dividend_yield is not None:
+            dense = np.diag(diagonal)
+            dense[self.dividend_account, :-1] += self._dividends(period, np.eye(self.size), shock)
+            growth = Matrix.of(dense)
+        return Affine(Matrix(growth.shape), growth, np.zeros(len(diagonal)))
 
 
 class LinearSystem(Dynamics):

@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from mpo.model.algebra import Affine, Quadratic, Transition
-from mpo.model.dynamics import Variables
+from mpo.model.benchmark import Benchmark
+from mpo.model.dynamics import MONEY_UNIT, Variables
 from mpo.model.matrix import Array, Matrix
-from mpo.model.pieces import Ball, Budget, Kinked, Piece
+from mpo.model.pieces import Ball, Budget, Kinked, Piece, ShareLimit
 from mpo.model.returns.base import ReturnModel
 from mpo.model.stage import Squares, Stage
 
 if TYPE_CHECKING:
+    from mpo.model.rates import Rates
     from mpo.model.term import Term
+    from mpo.model.terms.account import Payment
 
 Values = Array | float
 
@@ -46,11 +49,13 @@ class Form:
         period: int,
         variables: Variables,
         returns: ReturnModel | None = None,
+        benchmark: Benchmark | None = None,
         tighten: bool = False,
     ) -> None:
         self.period = period
         self.variables = variables
         self.returns = returns
+        self.benchmark = benchmark
         self.holdings = variables.holdings
         self.trades = variables.trades
         self.post_trade = variables.post_trade
@@ -64,6 +69,8 @@ class Form:
         self._squared: set[Affine] = set()
         self._terms: list[Term] = []
         self._slow: list[Term] = []
+        self._shares: dict[Affine, tuple[Array, Array]] = {}
+        self._payment: tuple[Payment | None, Rates | None] = None, None
         self._changes = 0
 
     @property
@@ -71,6 +78,17 @@ class Form:
         """Of this period's returns."""
         assert self.returns is not None
         return self.returns.covariance_at(self.period)
+
+    @property
+    def value(self) -> Affine:
+        """The portfolio's value after the trade, an account's cash included."""
+        return self.variables.value
+
+    @property
+    def active(self) -> Affine:
+        """The post-trade holdings, less the value invested in the benchmark."""
+        assert self.benchmark is not None
+        return self.post_trade + self.value.times(-self.benchmark.weights[self.period][:, None])
 
     def add(self, term: Term) -> None:
         before = self._changes
@@ -80,7 +98,7 @@ class Form:
 
     def apart(self, terms: Iterable[Term]) -> Stage:
         """The stage of some other terms of this period, on the same variables."""
-        form = Form(self.period, self.variables, self.returns)
+        form = Form(self.period, self.variables, self.returns, self.benchmark)
         for term in terms:
             form.add(term)
         none = Matrix((0, 0))
@@ -126,6 +144,36 @@ class Form:
         if ranged.any():
             self.box(rows.take(ranged), lower[ranged], upper[ranged])
 
+    def shares(self, rows: Affine, least: Values, most: Values) -> None:
+        """least v <= rows <= most v, for the value v. A share of 0 is a plain bound."""
+        least = np.broadcast_to(least, len(rows))
+        most = np.broadcast_to(most, len(rows))
+        if not (least.all() and most.all()):
+            self.box(rows, np.where(least == 0, 0.0, -np.inf), np.where(most == 0, 0.0, np.inf))
+        old_least, old_most = self._shares.get(rows, (-np.inf, np.inf))
+        least = np.maximum(np.where(least == 0, -np.inf, least), old_least)
+        most = np.minimum(np.where(most == 0, np.inf, most), old_most)
+        if np.isfinite(least).any() or np.isfinite(most).any():
+            self._changes += 1
+            self._shares[rows] = least, most
+
+    def pay(self, payment: Payment, rates: Rates | None) -> None:
+        """An account's value falls by at least its fees, which have these rates."""
+        self._payment = payment, rates
+        inflow, cash_before = self.variables.scaled_inflow, self.variables.cash_before
+        if rates is None or inflow is None or cash_before is None:
+            self.leave_to_cvxpy(payment)
+            return
+        usages = [
+            Usage(self.trades, rates.buy, rates.sell, rates.square, rates.power),
+            Usage(self.post_trade, rates.long, rates.short),
+            *(Usage(each.rows, each.plus, each.minus, power=each.power) for each in rates.others),
+            Usage(cash_before, 0.0, payment.premium),
+            Usage(inflow, MONEY_UNIT, -MONEY_UNIT),
+        ]
+        self._changes += 1
+        self._budgets.insert(0, (tuple(usages), 0.0))
+
     def budget(self, bound: Values, *usages: Usage) -> None:
         """The sum of the usages is at most `bound`."""
         self._changes += 1
@@ -144,6 +192,7 @@ class Form:
 
     def stage(self, transition: Transition) -> Stage:
         budgets = self._place_budgets()
+        shares = [ShareLimit.of(rows, self.value, *sides) for rows, sides in self._shares.items()]
         equalities = list(self._equalities)
         for rows, piece in self._kinked.items():
             fixed = piece.lower == piece.upper
@@ -160,7 +209,7 @@ class Form:
             cost=self._cost,
             transition=transition,
             equality=equality,
-            pieces=(*self._kinked.values(), *self._pieces),
+            pieces=(*self._kinked.values(), *shares, *self._pieces),
             budgets=budgets,
             squares=tuple(self._squares),
             boxed=not self._equalities,
@@ -168,6 +217,9 @@ class Form:
             slow=tuple(self._slow),
             period=self.period,
             returns=self.returns,
+            benchmark=self.benchmark,
+            payment=self._payment[0],
+            fee_rates=self._payment[1],
         )
 
     def _piece_on(self, rows: Affine) -> Kinked:
@@ -212,6 +264,6 @@ class Form:
 
 
 def _always_solvable(equality: Affine) -> bool:
-    if equality.v.is_diagonal:
+    if equality.v.is_diagonal and equality.v.shape[0] <= equality.v.shape[1]:
         return bool(equality.v.diag().all()) and not equality.v.is_zero
     return bool(np.linalg.matrix_rank(equality.v.array(), rtol=1e-10) == len(equality))

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mpo.model.benchmark import Benchmark
 from mpo.model.dynamics import Dynamics
-from mpo.model.financing import Financing
+from mpo.model.financing import Account, Financing
 from mpo.model.matrix import Array
 from mpo.model.returns.base import ReturnModel
 from mpo.model.state import Shock, State
@@ -37,6 +38,7 @@ class Ledger:
     financing: Financing
     fees: Mapping[str, Cost]
     returns: ReturnModel  # what is believed of them, for terms that read the covariance
+    benchmark: Benchmark | None = None
     closing_period: int | None = None
     elapsed: int = 0  # the period that the terms and the financing count as their first
 
@@ -45,12 +47,16 @@ class Ledger:
         is_last = period == self.closing_period
         period -= self.elapsed
         post_trade = self.dynamics.post_trade(period, state.holdings, trades)
-        step = Step(period, state.holdings, trades, post_trade, self.returns)
+        step = Step(
+            period, state.holdings, trades, post_trade, self.returns, benchmark=self.benchmark
+        )
         fees = {name: fee.value(step) for name, fee in self.fees.items() if fee.applies(is_last)}
         paid = sum(fees.values(), np.zeros(len(state)))
         deposit = 0.0 if is_last else self.financing.deposit(period)
         purchases = np.einsum("pi->p", trades)
         cash = state.cash + deposit - purchases - paid
+        if isinstance(self.financing, Account):
+            step = replace(step, cash_before=state.cash[:, None], cash=cash[:, None])
         return Flows(step, deposit, fees, paid, cash)
 
     def settle(
@@ -67,4 +73,5 @@ class Ledger:
         step = flows.step
         holdings = self.dynamics.advance(step.period, step.post_trade, shock)
         cash = self.financing.with_interest(step.period, flows.cash)
-        return State(holdings, cash, shock.signals, shock.returns)
+        income = self.dynamics.income(step.period, step.post_trade, shock)
+        return State(holdings, cash + income, shock.signals, shock.returns)

@@ -19,9 +19,25 @@ def _sum(first: Array | None, second: Array | None) -> Array | None:
     return first + second
 
 
+def padded(values: Array, size: int, axis: int = -1) -> Array:
+    """An array cut, or filled with zeros, to a size along one axis."""
+    have = values.shape[axis]
+    if have == size:
+        return values
+    shape = list(values.shape)
+    shape[axis] = size
+    result = np.zeros(shape)
+    common = slice(min(have, size))
+    result.swapaxes(axis, 0)[common] = values.swapaxes(axis, 0)[common]
+    return result
+
+
 @dataclass(eq=False, slots=True)
 class Matrix:
-    """diag(diagonal) + dense + factor'factor, where any part may be absent. Never mutated."""
+    """diag(diagonal) + dense + factor'factor, where any part may be absent. Never mutated.
+
+    A matrix that is not square may have a diagonal too, as one that picks the first entries does.
+    """
 
     shape: tuple[int, int]
     diagonal: Array | None = None
@@ -77,16 +93,21 @@ class Matrix:
         shape = (self.shape[0], other.shape[1])
         if self.is_zero or other.is_zero:
             return Matrix(shape)
+        if self.is_diagonal and other.is_diagonal:
+            size = min(shape)
+            return Matrix(shape, padded(self.diag(), size) * padded(other.diag(), size))
         if other.is_diagonal:
-            left = self.diag() if self.is_diagonal else self.array()
-            return Matrix.of(left * other.diag())
+            return Matrix.of(padded(self.array(), shape[1]) * padded(other.diag(), shape[1]))
         if self.is_diagonal:
-            return Matrix.of(self.diag()[:, None] * other.array())
+            scale = padded(self.diag(), shape[0])[:, None]
+            return Matrix.of(scale * padded(other.array(), shape[0], axis=0))
         return Matrix.of(self.array() @ other.array())
 
     def apply(self, vectors: Array) -> Array:
         """The product with one vector, or with each row of a batch."""
-        total = None if self.diagonal is None else vectors * self.diagonal
+        total = None
+        if self.diagonal is not None:
+            total = padded(vectors[..., : len(self.diagonal)] * self.diagonal, self.shape[0])
         if self.dense is not None:
             total = _sum(total, vectors @ self.dense.T)
         if self.factor is not None:
@@ -102,6 +123,8 @@ class Matrix:
         rows, size = self.shape
         if self.is_zero or middle.is_zero:
             return Matrix((size, size))
+        if self.is_diagonal and rows != size:
+            return Matrix.of(padded(self.diag(), size)).sandwich(middle.resized(size))
         if middle.factor is not None and self.is_diagonal and middle.dense is None:
             scale = self.diag()
             diagonal = None if middle.diagonal is None else middle.diagonal * scale**2
@@ -115,6 +138,16 @@ class Matrix:
         if thin and middle.is_diagonal:
             return Matrix((size, size), factor=np.sqrt(middle.diag())[:, None] * self.array())
         return self.T @ middle @ self
+
+    def resized(self, size: int) -> Matrix:
+        """A square matrix cut, or filled with zeros, to another size."""
+        diagonal, dense, factor = self.diagonal, self.dense, self.factor
+        return Matrix(
+            (size, size),
+            None if diagonal is None else padded(diagonal, size),
+            None if dense is None else padded(padded(dense, size), size, axis=0),
+            None if factor is None else padded(factor, size),
+        )
 
     def diag(self) -> Array:
         total = self.diagonal
@@ -132,7 +165,8 @@ class Matrix:
         if total is None or self.diagonal is not None:
             total = np.zeros(self.shape) if total is None else total.copy()
             if self.diagonal is not None:
-                total.flat[:: self.shape[1] + 1] += self.diagonal
+                stride = self.shape[1] + 1
+                total.flat[: len(self.diagonal) * stride : stride] += self.diagonal
         return total
 
     def root(self) -> Array:

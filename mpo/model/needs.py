@@ -27,8 +27,11 @@ IN_EXPECTATION = Need(
 )
 TARGET = objective_among("target_wealth")
 INDEPENDENT = Need(
-    "returns that are independent over time", lambda problem: problem.independent, "returns.model"
+    "returns that are independent over time, with no signals",
+    lambda problem: problem.independent,
+    "returns.model",
 )
+OPEN = Need("a config with no `account`", lambda problem: problem.account is None, "account")
 STATIONARY = Need(
     "`horizon: infinite` and constant data",
     lambda problem: problem.infinite and not problem.varies_until,

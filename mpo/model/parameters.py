@@ -5,9 +5,11 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum
 from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar, dataclass_transform
 
 import numpy as np
+from annotated_types import Ge
 
 from mpo.model.matrix import Array
 
@@ -44,6 +46,15 @@ def combine(change: Callable[..., Other], *parts: ByPeriod[Any]) -> ByPeriod[Oth
     return ByPeriod(tuple(change(*(part[t] for part in parts)) for t in range(periods)))
 
 
+class PerTime(Enum):
+    """How a value follows the length of a period, so that it can be written `3% a year`."""
+
+    COMPOUNDS = "a return or a rate of interest"
+    ADDS = "a flow, a fee or a variance"
+    DEVIATION = "a standard deviation"
+    LENGTH = "a number of periods"
+
+
 @dataclass(frozen=True)
 class Shape:
     """Marks a field as a number or array that may vary by period.
@@ -59,6 +70,7 @@ class Shape:
     broadcast: bool = False  # a number may stand for a whole row of a matrix
     members: bool = False  # each row is written as a list of names, and becomes ones and zeros
     riskless: float | None = None  # what the riskless asset gets, unless it is given its own value
+    per_time: PerTime | None = None
 
 
 Number = Annotated[Schedule, Shape()]
@@ -68,6 +80,17 @@ Rate = Annotated[Schedule, Shape(("asset",), minimum=0, riskless=0.0)]
 Floor = Annotated[Schedule, Shape(("asset",), missing=-np.inf)]
 Cap = Annotated[Schedule, Shape(("asset",), missing=np.inf, riskless=np.inf)]
 Covariance = Annotated[Schedule, Shape(("asset", "asset"), semidefinite=True)]
+# Values for one period, which may be written with a unit of time.
+Interest = Annotated[Schedule, Shape(per_time=PerTime.COMPOUNDS)]
+Flow = Annotated[Schedule, Shape(per_time=PerTime.ADDS)]
+Allowance = Annotated[Schedule, Shape(minimum=0, per_time=PerTime.ADDS)]
+Deviation = Annotated[Schedule, Shape(minimum=0, per_time=PerTime.DEVIATION)]
+Mean = Annotated[Schedule, Shape(("asset",), per_time=PerTime.COMPOUNDS)]
+Accrual = Annotated[Schedule, Shape(("asset",), minimum=0, riskless=0.0, per_time=PerTime.ADDS)]
+ReturnCovariance = Annotated[
+    Schedule, Shape(("asset", "asset"), semidefinite=True, per_time=PerTime.ADDS)
+]
+Periods = Annotated[int, Ge(1), PerTime.LENGTH]
 
 
 class ParameterError(ValueError):

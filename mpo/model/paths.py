@@ -11,7 +11,24 @@ from mpo.model.ledger import Ledger
 from mpo.model.matrix import Array
 from mpo.model.problem import Problem
 from mpo.model.returns.base import ReturnModel
+from mpo.model.signals import standardised
 from mpo.model.state import Shock, State
+
+
+def with_signals(
+    problem: Problem, period: int, values: Array, drawn: Array, normals: Array, model: ReturnModel
+) -> Shock:
+    """The shock after signals with these values, from a draw of `model` and standard normals.
+
+    Another model than the problem's has its own dependence on the past, or none. A signal that
+    restates the problem's is then only observed.
+    """
+    signals = problem.signals
+    assert signals is not None
+    returns = drawn + signals.expected(values, None if model is problem.returns else False)
+    surprises = returns - problem.returns.mean_at(period) - signals.expected(values)
+    shocks = signals.shocks(standardised(problem.returns, period, surprises), normals)
+    return Shock(returns, signals.decayed(values) + shocks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +61,20 @@ class Paths:
             holdings[row] = problem.draw_initial(generator)
             returns[:, row] = model.draw(generator, numbers)
             dividends.append(problem.dynamics.draw_dividends(generator, numbers))
+        initial = problem.state(holdings)
         signals = np.zeros((periods, len(generators), 0))
+        if problem.signals is not None:
+            signals = np.empty((periods, len(generators), len(problem.signals)))
+            for row, generator in enumerate(generators):
+                initial.signals[row] = problem.signals.draw_initial(generator, problem.returns)
+                signals[:, row] = generator.standard_normal((periods, len(problem.signals)))
+            values = initial.signals
+            for t in range(periods):
+                shock = with_signals(problem, t, values, returns[t], signals[t], model)
+                returns[t], signals[t] = shock.returns, shock.signals
+                values = shock.signals
         yields = None if dividends[0] is None else np.stack(dividends, axis=1)  # type: ignore[arg-type]
-        return Paths(problem, problem.state(holdings), returns, signals, yields)
+        return Paths(problem, initial, returns, signals, yields)
 
     @staticmethod
     def for_training(problem: Problem, stream: int, count: int, periods: int) -> Paths:

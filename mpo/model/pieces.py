@@ -84,6 +84,27 @@ class Kinked(Piece):
 
 
 @dataclass(frozen=True, eq=False)
+class ShareLimit(Kinked):
+    """The limit least v <= source <= most v for the value v, as rows that are at most 0."""
+
+    source: Affine
+    least: Array
+    most: Array
+
+    @staticmethod
+    def of(source: Affine, value: Affine, least: Array, most: Array) -> ShareLimit:
+        sides = []
+        for sign, shares in ((-1.0, least), (1.0, most)):
+            limited = np.isfinite(shares)
+            if limited.any():
+                beyond = source.take(limited) + value.times(-shares[limited, None])
+                sides.append(beyond.times(np.full(len(beyond), sign)))
+        rows = Affine.stack(sides)
+        zeros = np.zeros(len(rows))
+        return ShareLimit(rows, zeros, zeros, zeros - np.inf, zeros, zeros, source, least, most)
+
+
+@dataclass(frozen=True, eq=False)
 class Ball(Piece):
     """The limit ||s|| <= radius."""
 
@@ -96,6 +117,10 @@ class Ball(Piece):
     def excess(self, s: Array) -> Array:
         return np.linalg.norm(s, axis=-1) - self.radius
 
+    def normal(self, s: Array) -> Array:
+        """The gradient of `excess`."""
+        return s / (np.linalg.norm(s, axis=-1, keepdims=True) + 1e-300)
+
 
 @dataclass(frozen=True, eq=False)
 class Cone(Piece):
@@ -105,6 +130,12 @@ class Cone(Piece):
 
     def excess(self, s: Array) -> Array:
         return np.linalg.norm(s[..., 1:], axis=-1) - s[..., 0]
+
+    def normal(self, s: Array) -> Array:
+        """The gradient of `excess`."""
+        normal = s / (np.linalg.norm(s[..., 1:], axis=-1, keepdims=True) + 1e-300)
+        normal[..., 0] = -1.0
+        return normal
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,17 +9,20 @@ from functools import cached_property
 import numpy as np
 
 from mpo.model.algebra import Transition, Value
+from mpo.model.benchmark import Benchmark
 from mpo.model.dynamics import Dynamics
-from mpo.model.financing import Financing
+from mpo.model.financing import Account, Financing
 from mpo.model.form import Form
 from mpo.model.ledger import Ledger, fees
 from mpo.model.matrix import Array, Matrix
 from mpo.model.objectives.base import Objective
 from mpo.model.rates import Rates
 from mpo.model.returns.base import ReturnModel
+from mpo.model.signals import Signals
 from mpo.model.stage import Stage
 from mpo.model.state import State
 from mpo.model.term import Cost, Limit, Step, Term
+from mpo.model.terms.account import Conservation, Payment
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,8 +37,13 @@ class Problem:
     objective: Objective
     listed: Mapping[str, Term]  # the config's costs and limits, by name
     initial: Array
+    initial_cash: float = 0.0  # of an account
     initial_covariance: Array | None = None
     terminal: Array | None = None  # None keeps the holdings
+    account: Account | None = None
+    benchmark: Benchmark | None = None
+    signals: Signals | None = None  # they add to the mean of `returns`
+    fees_from_outside: bool = False  # a simpler account, whose stages count fees as plain costs
     discount: float = 1.0  # the factor by which a period shrinks a cost
     infinite: bool = False
     capital: float | None = None  # the dollars that relative values refer to
@@ -56,27 +64,54 @@ class Problem:
 
     @cached_property
     def financing(self) -> Financing:
-        return self.objective.financing()
+        return self.account or self.objective.financing()
 
     @cached_property
     def ledger(self) -> Ledger:
-        closing_period = None if self.infinite else self.horizon
         return Ledger(
-            self.dynamics, self.financing, fees(self.listed), self.returns, closing_period
+            dynamics=self.dynamics,
+            financing=self.financing,
+            fees=fees(self.listed),
+            returns=self.returns,
+            benchmark=self.benchmark,
+            closing_period=None if self.infinite else self.horizon,
         )
+
+    @property
+    def entries(self) -> tuple[str, ...]:
+        """The names of the entries of the solvers' state."""
+        return self.assets if self.account is None else (*self.assets, "(cash)")
 
     @property
     def independent(self) -> bool:
         """Whether the returns of different periods are independent, as a Bellman bound needs."""
-        return self.returns.independent
+        return self.returns.independent and self.signals is None
 
     def state(self, holdings: Array | None = None) -> State:
         """The initial state, or the same with other holdings, a row for each path."""
-        return State.of(self.initial if holdings is None else holdings)
+        signals = None if self.signals is None else self.signals.mean_initial
+        return State.of(self.initial if holdings is None else holdings, self.initial_cash, signals)
+
+    def expected_returns(
+        self, period: int, state: State, model: ReturnModel | None = None
+    ) -> Array:
+        """The net returns to expect of a period, with a row for each path of a state."""
+        is_own = model in (None, self.returns)
+        mean = np.tile((model or self.returns).mean_at(period) - 1, (len(state), 1))
+        if self.signals is None:
+            return mean
+        return mean + self.signals.expected(state.signals, None if is_own else False)
 
     def vector(self, period: int, state: State) -> Array:
-        """A state as the solvers' x, with a row for each path."""
-        return state.holdings
+        """A state as the solvers' x, with a row for each path.
+
+        There a debt has run at the cash rate, and the period's payment adds the premium.
+        """
+        if self.account is None:
+            return state.holdings
+        premium = self.account.premium(period)
+        cash = np.where(state.cash < 0, state.cash / (1 + premium), state.cash)
+        return np.column_stack([state.holdings, cash])
 
     @cached_property
     def start(self) -> Array:
@@ -98,7 +133,11 @@ class Problem:
             returns=self.returns.shifted(period),
             objective=self.objective.shifted(period),
             listed={name: term.shifted(period) for name, term in self.listed.items()},
+            account=self.account and self.account.shifted(period),
+            benchmark=self.benchmark and self.benchmark.shifted(period),
+            signals=self.signals and self.signals.starting_at(state.signals[0]),
             initial=state.holdings[0],
+            initial_cash=0.0 if self.account is None else float(state.cash[0]),
             initial_covariance=None,
         )
 
@@ -108,8 +147,11 @@ class Problem:
         return self.dynamics.transition(period, *moments, self.discount)
 
     def step(self, period: int, holdings: Array, trades: Array) -> Step:
+        """Trades from some holdings. An account has its initial cash beside them."""
+        if self.account is not None:
+            return self.ledger.book(period, self.state(holdings), trades).step
         post_trade = self.dynamics.post_trade(period, holdings, trades)
-        return Step(period, holdings, trades, post_trade, self.returns)
+        return Step(period, holdings, trades, post_trade, self.returns, benchmark=self.benchmark)
 
     def start_value(self, value: Value) -> float:
         """The mean of a value function over the initial state."""
@@ -120,7 +162,10 @@ class Problem:
     @cached_property
     def varies_until(self) -> int:
         """The period from which the data stay the same."""
-        parts = [self.dynamics, self.returns, *self.terms.values()]
+        given = [self.dynamics, self.returns, self.benchmark, *self.terms.values()]
+        parts = [part for part in given if part is not None]
+        if self.account is not None and self.account.periods() > 1:
+            return self.horizon
         return self.horizon if self.timed() else max(part.periods() for part in parts) - 1
 
     def timed(self) -> list[str]:
@@ -139,13 +184,24 @@ class Problem:
         if not last:
             period = min(period, self.varies_until)
         if period not in self._stages:
-            terms = [term for term in self.terms.values() if term.applies(last)]
-            self._stages[period] = self.stage_of(terms, period)
+            self._stages[period] = self.stage_of(self._terms_at(period), period)
         return self._stages[period]
+
+    def _terms_at(self, period: int) -> list[Term]:
+        """The terms of a period's stage. An account's fees are in its payment, and not its cost."""
+        terms = {name: t for name, t in self.terms.items() if t.applies(self.is_last(period))}
+        if self.account is None:
+            return list(terms.values())
+        if self.fees_from_outside:
+            return [*terms.values(), Conservation()]
+        paid = tuple(fee for name, fee in self.ledger.fees.items() if name in terms)
+        others = [term for name, term in terms.items() if name not in self.ledger.fees]
+        return [*others, Payment(fees=paid, premium=self.account.premium(period))]
 
     def stage_of(self, terms: Iterable[Term], period: int) -> Stage:
         """The stage that some terms alone would make."""
-        form = Form(period, self.dynamics.variables(period), self.returns, self.tighten)
+        variables = self.dynamics.variables(period)
+        form = Form(period, variables, self.returns, self.benchmark, self.tighten)
         for term in terms:
             form.add(term)
         return form.stage(self.transition(period))
@@ -165,7 +221,12 @@ class Problem:
 
     def slow_terms(self) -> list[str]:
         """The names of the terms that have no fast form."""
-        found = {term for stage in self.stages() for term in stage.slow}
+        found: set[Term] = set()
+        for stage in set(self.stages()):
+            found.update(stage.slow)
+            if stage.payment is not None and stage.fee_rates is None:
+                slow = (fee for fee in stage.payment.fees if not self.rates([fee], stage.period))
+                found.update(slow)
         return [name for name, term in self.terms.items() if term in found]
 
     def draw_initial(self, generator: np.random.Generator) -> Array:

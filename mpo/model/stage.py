@@ -14,7 +14,10 @@ from mpo.model.pieces import Budget, Kinked, Piece
 from mpo.model.returns.base import ReturnModel
 
 if TYPE_CHECKING:
+    from mpo.model.benchmark import Benchmark
+    from mpo.model.rates import Rates
     from mpo.model.term import Term
+    from mpo.model.terms.account import Payment
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +54,9 @@ class Stage:
     slow: tuple[Term, ...] = ()  # those with no fast form
     period: int = 0
     returns: ReturnModel | None = None  # what the terms are evaluated with
+    benchmark: Benchmark | None = None
+    payment: Payment | None = None  # an account's; it is the first budget, unless it is slow
+    fee_rates: Rates | None = None  # of that payment, if it has a fast form
 
     @property
     def size(self) -> int:

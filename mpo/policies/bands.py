@@ -39,7 +39,7 @@ def no_trade_bands(policy: Policy, period: int, state: State) -> tuple[Array, Ar
         """Whether each probe's edge lies above this holding."""
         states = state.take(np.zeros(2 * size, int))
         states.holdings[probe, asset] = level
-        states.cash[:] += holdings[asset] - level
+        states.cash[:] += holdings[asset] - level  # the value stays as it is
         trades = policy.step(period, states, None).trades
         return np.asarray(trades[probe, asset] > side * 1e-7 * unit)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -66,7 +67,8 @@ class Limits:
         wanted = stage.variables.decision(states, trades)
         decisions, moved = self._projections[stage](states, wanted)
         allowed = stage.variables.trades(states, decisions)
-        return np.where(moved[:, None], allowed, trades), PROJECTED * moved
+        is_changed = moved | (self.problem.account is not None)  # it may have owed a rounding error
+        return np.where(is_changed[:, None], allowed, trades), PROJECTED * moved
 
 
 class Execution:
@@ -85,6 +87,8 @@ class Execution:
             closing = problem.objective.closing_trade(problem, state.holdings)
             if closing is not None:
                 return Decision(closing, carry, status)
+        if problem.account is not None and (ruined := state.wealth <= 0).any():
+            return self._with_ruined(period, state, carry, ruined)
         decision = self.policy.step(period, state, carry)
         trades = self._checked(period, len(state), decision.trades)
         status |= decision.status
@@ -96,6 +100,14 @@ class Execution:
             is_rounding = np.abs(allowed - trades).max(axis=1) <= overstep * self.limits.scales.size
             found = np.where(is_rounding, found & ~PROJECTED, found)
         return Decision(allowed, decision.carry, status | found)
+
+    def _with_ruined(self, period: int, state: State, carry: Any, ruined: Array) -> Decision:
+        """An account that is worth nothing is closed. The policy sees a sound one in its place."""
+        holdings = np.where(ruined[:, None], self.problem.initial, state.holdings)
+        cash = np.where(ruined, self.problem.initial_cash, state.cash)
+        decision = self.step(period, replace(state, holdings=holdings, cash=cash), carry)
+        trades = np.where(ruined[:, None], -state.holdings, decision.trades)
+        return Decision(trades, decision.carry, np.where(ruined, 0, decision.status))
 
     def _checked(self, period: int, paths: int, trades: Any) -> Array:
         trades = np.asarray(trades, dtype=float)

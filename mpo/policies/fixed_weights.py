@@ -21,7 +21,8 @@ class FixedWeights(Policy):
     """Hold `weights` of the portfolio's value, equal by default.
 
     A portfolio that starts empty first invests `capital`, by default the config's. One that
-    must finance itself invests its deposits instead, and keeps the weights after its fees.
+    pays its own way invests what it has, and keeps the weights after its fees. In an account the
+    weights may add up to less than 1, and the rest is cash.
     """
 
     key = "fixed_weights"
@@ -39,6 +40,8 @@ class FixedWeights(Policy):
                 remedy="Set `capital`, or start from `initial` holdings.",
             )
         sums = [item.sum() for item in self.weights.items] if self.weights else []
+        if problem.account is not None:
+            sums = [max(each, 1.0) if problem.account.borrow_rate is None else 1 for each in sums]
         if not np.allclose(sums, 1, atol=1e-3) and not problem.elapsed:
             raise InputError(
                 f"the weights of the policy '{self.key}' do not add up to 1",
@@ -46,6 +49,8 @@ class FixedWeights(Policy):
             )
 
     def step(self, period: int, state: State, carry: Any) -> Decision:
+        if self.problem.account is not None:
+            return Decision(self._in_account(period, state))
         holdings = state.holdings
         value = holdings.sum(axis=1, keepdims=True)
         value = np.where(holdings.any(axis=1, keepdims=True) | (period > 0), value, self._stake)
@@ -60,9 +65,26 @@ class FixedWeights(Policy):
         weights = np.ones(size) if self.weights is None else self.weights[period]
         return weights / (weights.sum() or 1.0)
 
+    def _in_account(self, period: int, state: State) -> Array:
+        """The trades to the weights of the value that is left after their own fees."""
+        account = self.problem.account
+        assert account is not None
+        invested = 1.0 if self.weights is None else float(self.weights[period].sum())
+        if account.cash_floor is not None:
+            invested = min(invested, 1 - float(account.cash_floor[period]))
+        shares = invested * self._shares(period)
+        value = state.wealth
+        for _ in range(FEE_ROUNDS):
+            trades = value[:, None] * shares - state.holdings
+            after_fees = state.wealth - self.problem.ledger.book(period, state, trades).paid
+            if (np.abs(after_fees - value) <= 1e-14 * np.abs(value)).all():
+                break
+            value = after_fees
+        return np.asarray(trades)
+
     def _financed(self, period: int, state: State, trades: Array) -> Array:
         """The trades, with what they leave of the period's deposit spread over the weights."""
-        if not self.problem.financing.pays_own_way:
+        if not self.problem.financing.pays_own_way or self.problem.account is not None:
             return trades
         shares = self._shares(period)
         rounding = 1e-15 * (np.abs(state.holdings) + np.abs(trades)).sum(axis=1)

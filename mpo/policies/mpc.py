@@ -8,6 +8,7 @@ from annotated_types import Ge, Le
 
 from mpo import ceilings
 from mpo.bounds.base import Bounds
+from mpo.model.parameters import PerTime
 from mpo.model.stage import Stage
 from mpo.policies.base import Policy
 from mpo.policies.planning import PlanningPolicy
@@ -21,7 +22,7 @@ class Mpc(PlanningPolicy):
     """
 
     key = "mpc"
-    lookahead: Annotated[int, Ge(1), Le(ceilings.HORIZON)] | None = None
+    lookahead: Annotated[int, Ge(1), Le(ceilings.HORIZON), PerTime.LENGTH] | None = None
     terminal_cost: bool = True
 
     def setup(self, bounds: Bounds, previous: Policy | None) -> None:

@@ -49,6 +49,7 @@ class Recording:
         self.series["wealth"][event.period] = np.einsum("pi->p", step.holdings)
         self.series["long"][event.period] = (gross + net) / 2
         self.series["short"][event.period] = (gross - net) / 2
+        self._add_money(event)
         self._add_limits(step, gross)
         if not self.problem.is_last(event.period):
             self._add_trades(step)
@@ -79,6 +80,19 @@ class Recording:
         for name, value in problem.objective.series(problem, flows).items():
             self.series[name][period] = value
         return total.copy()
+
+    def _add_money(self, event: Event) -> None:
+        """An account's value and cash, or else how much has been put in beyond the capital."""
+        problem, period, cash = self.problem, event.period, event.flows.cash
+        if problem.account is not None:
+            self.series["wealth"][period] = event.state.wealth
+            self.series["value"][period] = event.flows.step.value[:, 0]
+            self.series["account_cash"][period] = cash
+            self.path["ruined"] = np.maximum(self.path["ruined"], event.state.wealth <= 0)
+            self.path["final_value"] = self.series["value"][period]
+        elif problem.capital and problem.objective.takes_account:
+            spare = problem.capital - problem.initial.sum()
+            self.path["outside_cash"] = np.maximum(self.path["outside_cash"], -cash - spare)
 
     def _add_limits(self, step: Step, gross: Array) -> None:
         position = self.limits.scales.size + gross / step.post_trade.shape[1]

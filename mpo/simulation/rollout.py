@@ -12,6 +12,7 @@ from mpo.model.loop import Event, simulate
 from mpo.model.matrix import Array
 from mpo.policies.base import Description, Policy
 from mpo.policies.execution import Execution
+from mpo.simulation.active import ActiveRecording
 from mpo.simulation.control_variates import ControlVariate, ValueSurprise
 from mpo.simulation.recording import Block, Recording
 from mpo.simulation.sampling import Sampler
@@ -39,12 +40,17 @@ class Rollout:
         problem = self.policy.problem
         paths = self.sampler.draw(start, stop)
         recording = Recording(self.execution.limits, start, stop, len(paths.periods))
+        active = None
+        if problem.account is not None and problem.benchmark is not None:
+            active = ActiveRecording(problem, self.sampler.returns, stop - start)
         luck = np.zeros(stop - start)
         if self.control is not None:
             luck += self.control.of_start(paths.initial)
 
         def record(event: Event) -> None:
             cost = recording.add(event)
+            if active is not None:
+                active.add(event)
             if self.control is not None and event.period < len(paths.returns):
                 surprise = problem.discount ** (event.period + 1) * self.control.of_period(event)
                 luck[:] += surprise
@@ -53,6 +59,7 @@ class Rollout:
                 self._add_tail(recording, event, cost)
 
         simulate(self.execution, paths, record)
+        recording.path |= active.columns() if active else {}
         block = recording.close(paths.returns)
         for name, value in self.description.promises.items():
             block[f"path/{name}"] = np.full(stop - start, value)

@@ -27,7 +27,8 @@ class Sampler:
 
     def fitting(self, paths: int) -> int:
         """That many paths at once, or fewer where their returns would take over 200 MB."""
-        room = 25_000_000 // (max(self.periods, 1) * len(self.problem.assets))
+        entries = len(self.problem.assets) + len(self.problem.signals or ())
+        room = 25_000_000 // (max(self.periods, 1) * entries)
         return min(paths, max(16, 2 ** (max(room, 1).bit_length() - 1)))
 
     @property
@@ -36,6 +37,8 @@ class Sampler:
         believed, simulated = self.problem.returns, self.returns
         if simulated is believed:
             return True
+        if self.problem.signals is not None:  # their bound is for one distribution
+            return False
 
         def same(first: Array, second: Array) -> bool:
             return bool(np.abs(first - second).max() <= 1e-12 * np.abs(first).max())

@@ -11,6 +11,7 @@ from mpo.bounds.base import Table, by_period
 from mpo.errors import SolverError
 from mpo.model.matrix import Array
 from mpo.model.problem import Problem
+from mpo.simulation.active import active_summary
 from mpo.simulation.monte_carlo import Totals
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
@@ -77,6 +78,13 @@ def summarise(problem: Problem, totals: Totals, paths: dict[str, Array]) -> dict
             for name, values in problem.objective.statistics(problem, paths).items()
         },
     }
+    if "ruined" in paths:
+        summary["ruined_paths"] = int(paths["ruined"].sum())
+        summary["final_value"] = vars(Estimate.of(paths["final_value"]))
+    if "active_return" in paths:
+        summary["active"] = active_summary(problem, paths)
+    if "outside_cash" in paths:
+        summary["outside_cash"] = vars(Estimate.of(paths["outside_cash"]))
     if missed := problem.objective.missed_target(problem, paths):
         summary["missed_target"] = missed
     if "closing_excess" in paths:
@@ -96,7 +104,8 @@ def period_table(totals: Totals) -> Table:
     count, parts = len(totals.paths["cost"]), []
     samples = {name: values for name, values in totals.samples.items() if values.ndim == 2}
     long, short = samples["long"], samples["short"]
-    net = np.where(long - short > 1e-9 * (long + short), long - short, np.nan)
+    value = samples.get("value", long - short)
+    net = np.where(value > 1e-9 * (long + short), value, np.nan)
     for name, values in (
         samples | {"short_ratio": short / net, "leverage": (long + short) / net}
     ).items():

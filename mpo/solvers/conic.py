@@ -57,7 +57,7 @@ def sparse(matrix: Matrix) -> Any:
     import scipy.sparse
 
     if matrix.is_diagonal and not matrix.is_zero:
-        return scipy.sparse.diags_array(matrix.diag(), format="csr")
+        return scipy.sparse.diags_array(matrix.diag(), shape=matrix.shape, format="csr")
     return scipy.sparse.csr_array(matrix.shape if matrix.is_zero else matrix.array())
 
 
@@ -122,7 +122,9 @@ class ConicPlan:
                 total += weight * copy.cost
                 rules = copy.rules
                 if soft:
-                    breach, rules = softened(rules)
+                    firm = rules[-1:] if stage.payment in stage.terms else []  # money is not made
+                    breach, rules = softened(rules[: len(rules) - len(firm)])
+                    rules += firm
                     total += (1e2 if t else 1e4) * max(scales.price, 1.0) * breach
                 constraints += copy.ties + rules
         if reach is not None:

@@ -11,6 +11,7 @@ from mpo.model.matrix import Array
 from mpo.model.stage import Stage
 from mpo.model.state import INFEASIBLE_PLAN, UNCONVERGED
 from mpo.solvers.batch import Batch
+from mpo.solvers.descent import descent_for
 from mpo.solvers.plan import (
     NoPlanError,
     Plan,
@@ -23,7 +24,7 @@ from mpo.solvers.plan import (
 )
 from mpo.solvers.projection import Projection
 from mpo.solvers.scales import Scales
-from mpo.solvers.separable import Descent, Separable
+from mpo.solvers.separable import Separable
 
 
 class Solved(NamedTuple):
@@ -48,8 +49,7 @@ class Controller:
         self._separable: dict[Stage, Separable] = {}
         self._projections: dict[Stage, Projection] = {}
         self._interior: dict[tuple[int, bool], Any] = {}
-        alone = len(stages) == 1 and Descent.suits(self.separable(0))
-        self.descent = Descent(self.separable(0)) if alone else None
+        self.descent = descent_for(stages[0]) if len(stages) == 1 else None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_interior": {}}
@@ -57,7 +57,7 @@ class Controller:
     def separable(self, first: int) -> Separable:
         stage = self.stages[first]
         if stage not in self._separable:
-            self._separable[stage] = Separable(stage)
+            self._separable[stage] = Separable(stage, self.scales.size)
         return self._separable[stage]
 
     def nominal(self, state: Array, warm: WarmStart | None = None) -> Plan:
@@ -68,7 +68,9 @@ class Controller:
         """Whether coordinate descent converges from these states."""
         if self.descent is None:
             return False
-        return bool(self.descent.solve(states, self.accuracy / 100, self.scales.size)[1].all())
+        return bool(
+            self.descent.solve(states, self.accuracy / 100, self.scales.size).converged.all()
+        )
 
     def prepare(self, plan: SplitPlan) -> Batch:
         self.batch = Batch(plan, self.scales, self.accuracy)
@@ -78,7 +80,7 @@ class Controller:
         """Decisions that meet the stage's limits wherever any decision can."""
         if self.descent is None:
             return self._split(first, states, carry, len(states))
-        decisions, converged = self.descent.solve(states, self.accuracy / 10, self.scales.size)
+        decisions, converged, *_ = self.descent.solve(states, self.accuracy / 10, self.scales.size)
         status = np.zeros(len(states), int)
         slow = np.flatnonzero(~converged)
         if len(slow):
@@ -131,4 +133,8 @@ class Controller:
         decision = solver.trajectory()[1][0]
         dust = np.abs(decision - idle) < 1e-9 * self.scales.size
         decision = np.where(dust, idle, decision)
-        return (decision if soft else separable.clip(idle, decision)), status, warm
+        return (
+            (decision if soft else separable.mended(state[None], decision[None])[0]),
+            status,
+            warm,
+        )

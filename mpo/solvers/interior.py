@@ -15,7 +15,7 @@ import numpy as np
 
 from mpo.model.algebra import Affine, Quadratic
 from mpo.model.matrix import Array, Matrix
-from mpo.model.pieces import Ball, Budget, Cone, External, Huber, Kinked, Piece
+from mpo.model.pieces import Ball, Budget, Cone, External, Huber, Kinked, Piece, ShareLimit
 from mpo.model.stage import Stage
 from mpo.solvers.scales import Scales
 
@@ -25,7 +25,7 @@ Entries = tuple[Array, Array, Array]  # the rows, columns and values of a sparse
 ACCURACY = 1e-10
 # What breaking a limit by a dollar costs, in a plan that cannot meet them all: later, and now.
 LATER_BREACH, FIRST_BREACH = 3.0, 30.0
-FIRM = 10.0  # how much more for a limit on trades, which doing nothing always meets
+FIRM = 10.0  # how much more for a limit on trades, or one against shorting or borrowing
 
 
 def attempts(accuracy: float) -> Iterator[tuple[dict[str, float], Status]]:
@@ -83,6 +83,7 @@ class _Cones:
         self._scales = scales
         self._breach = breach
         self._is_portfolio = stage.transition.mean.x.is_zero
+        self._has_payment = stage.payment in stage.terms
         self._parts: list[Entries] = []
         self._offsets: list[Array] = [np.zeros(0)]
         self._costs = [np.zeros(stage.size)]
@@ -164,8 +165,9 @@ class _Cones:
             self._require([cone], -piece.lower[fixed] / size, (rows, places[fixed], 1.0))
         for sign, edges in ((1.0, piece.lower), (-1.0, piece.upper)):
             limited = np.isfinite(edges) & ~fixed
+            is_side_of_zero = (edges == 0) & (not isinstance(piece, ShareLimit))
             rows = np.arange(limited.sum())
-            room = self._room(rows, self._firm[places[limited]] | (edges[limited] == 0))
+            room = self._room(rows, self._firm[places[limited]] | is_side_of_zero[limited])
             self._positive(-sign * edges[limited] / size, (rows, places[limited], sign), *room)
 
     @_add.register
@@ -200,7 +202,8 @@ class _Cones:
             offset = np.append([1.0, -1.0], np.zeros(len(places)))
             self._require([cone], offset, (np.arange(2), total, 1.0), weighted)
             terms.append((0, total, -largest * size))
-        room = self._room(np.zeros(1, int), bool(self._firm[places].any()))
+        is_payment = self._has_payment and not self.budget_rows
+        room = [] if is_payment else self._room(np.zeros(1, int), bool(self._firm[places].any()))
         self.budget_rows.append(sum(map(len, self._offsets)))
         self._positive(np.array([budget.bound / size]), *terms, *room)
 
@@ -209,9 +212,15 @@ def _with_equality_as_piece(stage: Stage) -> Stage:
     """So that the equality, too, can be broken at a price."""
     if stage.equality is None or stage.boxed:
         return replace(stage, equality=None)
-    zeros = np.zeros(len(stage.equality))
-    piece = Kinked(stage.equality, zeros, zeros, zeros, zeros, zeros)
-    return replace(stage, equality=None, pieces=(*stage.pieces, piece))
+    # An account's last row says that no money appears, which no price can change.
+    is_firm = np.arange(len(stage.equality)) == len(stage.equality) - 1
+    is_firm &= stage.payment is not None and stage.payment not in stage.terms
+    firm = stage.equality.take(is_firm) if is_firm.any() else None
+    if is_firm.all():
+        return stage
+    zeros = np.zeros(np.count_nonzero(~is_firm))
+    piece = Kinked(stage.equality.take(~is_firm), zeros, zeros, zeros, zeros, zeros)
+    return replace(stage, equality=firm, pieces=(*stage.pieces, piece))
 
 
 class InteriorPoint:

@@ -41,7 +41,7 @@ class Pool:
         place: tuple[int, int, int]
         if matrix.is_zero:
             place = ZERO, 0, 0
-        elif matrix.is_diagonal:
+        elif matrix.is_diagonal and matrix.shape[0] == matrix.shape[1]:
             place = DIAGONAL, self.numbers(matrix.diag()), 0
         elif dense or np.count_nonzero(matrix.array()) > SPARSE_BELOW * np.prod(matrix.shape):
             place = DENSE, self.numbers(matrix.array()), 0

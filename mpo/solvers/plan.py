@@ -13,6 +13,7 @@ from mpo.model.matrix import Array
 from mpo.model.stage import Stage
 from mpo.solvers.conic import ConicPlan
 from mpo.solvers.interior import InteriorPoint
+from mpo.solvers.kernels.loop import BUDGET
 from mpo.solvers.scales import Scales
 from mpo.solvers.splitting import Iterates, Outcome, Splitting, Tolerance
 from mpo.solvers.step_size import Rows, solve_adaptively
@@ -50,6 +51,11 @@ class Plan:
         """
         raise NotImplementedError
 
+    def payment(self, t: int, stage: Stage) -> tuple[float, Array]:
+        """Of an account's stage t: the multiplier of its payment in the tangent, and the trades at
+        which that touches the fees."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True, eq=False)
 class SplitPlan(Plan):
@@ -65,6 +71,13 @@ class SplitPlan(Plan):
         for piece, (slope, point) in stage.split(np.array([slopes, y])):
             total += piece.rows.dot(slope, float(piece.value(point) - slope @ point))
         return total
+
+    def payment(self, t: int, stage: Stage) -> tuple[float, Array]:
+        _, y, prices = self.warm.iterates
+        budget = self.splitting.program.stages[t, BUDGET]
+        rows = stage.split(y[0, self.splitting.row_starts[t] :])
+        trades = next(point for piece, point in rows if piece.rows is stage.variables.trades)
+        return float(prices[0, budget]), trades
 
 
 def centred(plan: SplitPlan) -> WarmStart | None:
@@ -98,6 +111,11 @@ class InteriorPlan(Plan):
 
     def tangent(self, t: int, stage: Stage) -> Quadratic:
         return self.solver.tangent(t, stage)
+
+    def payment(self, t: int, stage: Stage) -> tuple[float, Array]:
+        trades = stage.variables.trades(self.states[t], self.decisions[t])
+        is_known = isinstance(self.solver, InteriorPoint)
+        return float(self.solver.budget_prices(t)[0]) if is_known else 0.0, trades  # type: ignore[union-attr]
 
 
 def interior_solver(

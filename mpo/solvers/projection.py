@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from mpo.errors import SolverError
-from mpo.model.algebra import Quadratic
-from mpo.model.matrix import Array, Matrix
+from mpo.model.algebra import Affine, Quadratic
+from mpo.model.matrix import Array, Matrix, padded
 from mpo.model.stage import Stage
 from mpo.model.term import Limit, Step
 from mpo.solvers.plan import interior_solver
@@ -19,17 +19,29 @@ from mpo.solvers.splitting import Splitting, Tolerance
 from mpo.solvers.step_size import Rows
 
 SLACK = 1e-11  # of the size of a position: a smaller excess is rounding
+ACCOUNT_SLACK = 1e-9
+FEE_ROUNDS = 40
 
 
 def limits_only(stage: Stage) -> Stage:
-    """The stage with no costs."""
+    """The stage with no costs. An account then pays no fees, and so keeps its value exactly."""
     pieces = [piece.without_cost() for piece in stage.pieces]
-    return replace(
+    limits = [term for term in stage.terms if isinstance(term, Limit) and term is not stage.payment]
+    bare = replace(
         stage,
         cost=Quadratic.zero(*stage.cost.vx.shape[::-1]),
         pieces=tuple(piece for piece in pieces if piece is not None),
-        terms=tuple(term for term in stage.terms if isinstance(term, Limit)),
-        slow=tuple(term for term in stage.slow if isinstance(term, Limit)),
+        terms=tuple(limits),
+        slow=tuple(term for term in stage.slow if term in limits),
+    )
+    if stage.payment not in stage.terms:
+        return bare
+    inflow = stage.variables.inflow
+    return replace(
+        bare,
+        equality=inflow if stage.equality is None else Affine.stack([stage.equality, inflow]),
+        boxed=False,
+        budgets=stage.budgets if stage.fee_rates is None else stage.budgets[1:],
     )
 
 
@@ -45,8 +57,7 @@ class Projection:
         """The most by which each path breaks a limit, as a share of the size of its positions."""
         worst = self.stage.excess(states, decisions)
         if self.stage.slow:
-            vectors = self.stage.variables.vectors()
-            step = Step.of(self.stage, {k: rows(states, decisions) for k, rows in vectors.items()})
+            step = Step.at(self.stage, states, decisions)
             slow = [term.excess(step) for term in self.stage.slow if isinstance(term, Limit)]
             worst = np.max([worst, *slow], axis=0)
         return worst / (self.scales.size + np.abs(decisions).max(axis=1))
@@ -58,7 +69,45 @@ class Projection:
 
         A path with no allowed decision gets the one that breaks the limits least.
         """
-        slack = 1e-8 if self.stage.slow else SLACK
+        if self.stage.payment is None:
+            return self._project(states, decisions, skipped, SLACK)
+        # An account's fees depend on its trade, but so little that a few rounds settle them.
+        moved = np.zeros(len(states), bool)
+        for _ in range(FEE_ROUNDS):
+            after_fees, decisions = self._after_fees(states, decisions)
+            decisions, latest = self._project(after_fees, decisions, skipped, ACCOUNT_SLACK)
+            moved |= latest
+            if not latest.any():
+                break
+        return self._without_debt(states, decisions), moved
+
+    def _after_fees(self, states: Array, decisions: Array) -> tuple[Array, Array]:
+        """An account's states less the decisions' fees, and the decisions with the cash left."""
+        assert self.stage.payment is not None
+        after_fees = states.copy()
+        after_fees[:, -1] -= self.stage.payment.paid(Step.at(self.stage, states, decisions))
+        cash = after_fees.sum(axis=1) - decisions[:, :-1].sum(axis=1)
+        return after_fees, np.column_stack([decisions[:, :-1], cash])
+
+    def _without_debt(self, states: Array, decisions: Array) -> Array:
+        """Where cash may not be negative, what rounding owes comes off the largest purchase."""
+        cash = self.stage.variables.cash
+        assert cash is not None
+        if self.stage.kinked_on(cash).lower[0] != 0:
+            return decisions
+        _, decisions = self._after_fees(states, decisions)
+        gross = np.abs(states).sum(axis=1)
+        owed = 1e-14 * gross - decisions[:, -1]
+        trades = (decisions - states)[:, :-1]
+        paths = np.flatnonzero((owed > 0) & (owed < 1e-6 * gross) & trades.any(axis=1))
+        size = np.where(trades > 0, gross[:, None] + trades, decisions[:, :-1] * (trades != 0))
+        decisions[paths, size[paths].argmax(axis=1)] -= 2 * owed[paths]
+        return decisions
+
+    def _project(
+        self, states: Array, decisions: Array, skipped: Array | bool, slack: float
+    ) -> tuple[Array, Array]:
+        slack = 1e-8 if self.stage.slow else slack
         moved = (self.excess(states, decisions) > slack) & np.logical_not(skipped)
         if not moved.any():
             return decisions, moved
@@ -80,12 +129,18 @@ class Projection:
     @cached_property
     def _distance(self) -> Stage:
         """The limits, with the cost v'v. A pull of 2 w makes that the distance from w."""
-        squares = Matrix.of(np.ones(len(self.stage.cost.v)))
-        return replace(self.stage, cost=replace(self.stage.cost, vv=squares))
+        return replace(self.stage, cost=replace(self.stage.cost, vv=Matrix.of(self._counted)))
+
+    @property
+    def _counted(self) -> Array:
+        """1 for each entry of a decision that the distance counts, which cash is not."""
+        return padded(np.ones(len(self.stage.variables.trades)), len(self.stage.cost.v))
 
     @cached_property
     def _splitting(self) -> Splitting:
-        return Splitting([self._distance], 3 * Rows([self._distance], Scales(1.0, 1.0)).guess)
+        guide = replace(self._distance, fee_rates=None)
+        guide = guide.plus(replace(self.stage.cost, vv=Matrix.of(1 - self._counted)))
+        return Splitting([self._distance], 3 * Rows([guide], Scales(1.0, 1.0)).guess)
 
     def _by_splitting(self, states: Array, decisions: Array, batch: int) -> tuple[Array, Array]:
         count, size = len(states), self.scales.size
@@ -93,9 +148,10 @@ class Projection:
             states, decisions = np.repeat(states, 2, axis=0), np.repeat(decisions, 2, axis=0)
         rows = [piece.rows(states, decisions) for piece in self.stage.pieces]
         iterates = self._splitting.iterates_at(np.hstack([np.zeros((len(states), 0)), *rows]))
-        tolerance = Tolerance(1e-14 * size, 1e-13, 1e-8 * size, 1e-7)
+        accuracy = 1e-13 if self.stage.payment is None else 1e-11
+        tolerance = Tolerance(0.1 * accuracy * size, accuracy, 1e-8 * size, 1e-7)
         outcome = self._splitting.solve(
-            states, iterates, tolerance, 2000, pull=2 * decisions[:, None]
+            states, iterates, tolerance, 2000, pull=(2 * self._counted * decisions)[:, None]
         )
         met = outcome.converged & (self.excess(states, outcome.decisions) <= 100 * SLACK)
         return outcome.decisions[:count], met[:count]
@@ -107,7 +163,7 @@ class Projection:
 
     def _by_interior_point(self, state: Array, wanted: Array) -> Array:
         for solver in self._interior:
-            if solver.solve(state, 2 * wanted[None]) in ("solved", "inaccurate"):
+            if solver.solve(state, 2 * self._counted * wanted[None]) in ("solved", "inaccurate"):
                 return np.asarray(solver.trajectory()[1][0])
         raise SolverError(
             f"Clarabel could not fit a trade to the limits of period {self.stage.period}."

@@ -44,7 +44,8 @@ class Solutions:
 
 def solutions(equality: Affine) -> Solutions:
     """Rows that no decision can meet are left out, which relaxes the equality."""
-    if equality.v.is_diagonal and not equality.v.is_zero and equality.v.diag().all():
+    is_square = equality.v.shape[0] == equality.v.shape[1]
+    if is_square and equality.v.is_diagonal and not equality.v.is_zero and equality.v.diag().all():
         inverse, basis = Matrix.of(-1 / equality.v.diag()), np.zeros((len(equality), 0))
     else:
         rows = equality.v.array()
@@ -156,9 +157,11 @@ class Backup:
 
     value: Value
     offset: Array  # the minimiser is v = K x + offset
-    flat_slope: (
-        float  # the slope along directions with no curvature; unless it is 0, the value is -inf
-    )
+    flat_slopes: Array  # along each direction with no curvature; unless 0, the value is -inf
+
+    @property
+    def flat_slope(self) -> float:
+        return float(np.abs(self.flat_slopes).max()) if len(self.flat_slopes) else 0.0
 
 
 def back_up(
@@ -179,20 +182,5 @@ def back_up(
     pushed = gain.inverse @ on_v
     linear = on_x + (gain.feedback.T.apply(on_v) if gain.feedback else -pushed * gain.coupling)
     constant += gain.offset_constant + float(on_v @ (gain.offset - pushed / 4))
-    flat_slope = float(np.abs(gain.flat @ on_v).max()) if len(gain.flat) else 0.0
     value = Value(curvature, linear + gain.offset_linear, constant)
-    return Backup(value, gain.offset - pushed / 2, flat_slope)
-
-
-def value_pass(
-    costs: Sequence[Quadratic],
-    gains: Sequence[Gain],
-    curvatures: Sequence[Array],
-    transitions: Sequence[Transition],
-    ahead: Value | None = None,
-) -> list[Backup]:
-    backups = []
-    for t in reversed(range(len(costs))):
-        backups.append(back_up(costs[t], gains[t], curvatures[t], transitions[t], ahead))
-        ahead = backups[-1].value
-    return backups[::-1]
+    return Backup(value, gain.offset - pushed / 2, gain.flat @ on_v)

@@ -37,6 +37,12 @@ def measure(stages: Sequence[Stage], initial: Array) -> Scales:
         first.cost.v + first.transition.discount * first.transition.mean.v.T.apply(following.cost.x)
     ]
     limits, curvatures = [], []
+    if first.variables.cash is not None:  # what is at stake is each asset's return over cash
+        growth = first.transition.mean.v.diag()
+        slopes = [growth - growth[-1]]
+    if first.fee_rates is not None:
+        slopes += [first.fee_rates.buy, first.fee_rates.sell]
+        curvatures.append(first.fee_rates.square)
     given = [initial, np.sqrt(first.transition.noise.diag()), first.transition.mean.offset]
     for stage in (first, stages[len(stages) // 2], last):
         curvatures.append(stage.cost.vv.diag())

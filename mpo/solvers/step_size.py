@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpo.model.matrix import Array, Matrix
+from mpo.model.matrix import Array, Matrix, padded
 from mpo.model.pieces import Kinked, Piece
 from mpo.model.stage import Stage
 from mpo.solvers.scales import Scales
@@ -16,6 +16,9 @@ from mpo.solvers.splitting import RELAXATION, Iterates, Outcome, Splitting, Tole
 FIRST_ROUND = 30
 PATIENCE = 100  # iterations, about what a factorisation costs
 CONTRAST = 3.0  # a stuck row's step is this much above its piece's level, and a free row's below
+# An account's fees are small beside its positions. So the quadratic step can all but conserve
+# money, and the price of money still hardly moves with one trade.
+MONEY_STIFFNESS = 100.0
 WIDEST = 1e5  # how far a step size may drift from its first guess
 
 
@@ -24,13 +27,15 @@ def _lengths(matrix: Matrix, weights: Array | float = 1.0) -> Array:
     if matrix.is_zero:
         return np.zeros(matrix.shape[0])
     if matrix.is_diagonal:
-        return matrix.diag() ** 2 * weights
+        return padded((padded(matrix.diag(), matrix.shape[1]) ** 2 * weights), matrix.shape[0])
     return np.asarray((matrix.array() ** 2 * weights).sum(axis=1))
 
 
 def _guess(stage: Stage, piece: Piece, floor: float) -> Array:
     """The curvature along each row, from the diagonal of the stage's cost."""
     own = stage.cost.vv.diag() + floor
+    if stage.fee_rates is not None:
+        own = own + padded(stage.fee_rates.square, len(own))
     on_state = piece.rows.v.is_zero
     matrix, curvature = (
         (piece.rows.x, stage.cost.xx.diag() + floor) if on_state else (piece.rows.v, own)
@@ -39,6 +44,8 @@ def _guess(stage: Stage, piece: Piece, floor: float) -> Array:
     # A row that leans on the state more than on the decision is no stiffer for that.
     leaning = _lengths(piece.rows.x) / np.where(lengths > 0, lengths, np.inf)
     rho = 2 / np.where(lengths > 0, bends * np.maximum(leaning, 1), 1 / own.mean())
+    if piece.rows is stage.variables.scaled_inflow:
+        return MONEY_STIFFNESS * rho
     return rho if isinstance(piece, Kinked) else np.full(len(rho), 1 / np.mean(1 / rho))
 
 

@@ -12,10 +12,10 @@ from mpo.data.tables.labelled import ONE_ROW_EACH, Labelled
 from mpo.data.tables.units import unit_of
 from mpo.errors import InputError, suggest
 from mpo.model.matrix import Array, is_semidefinite
-from mpo.model.parameters import ByPeriod, Schedule, Shape
+from mpo.model.parameters import ByPeriod, PerTime, Schedule, Shape
 from mpo.spec.axis import Axis, SizeUnknownError
 from mpo.spec.node import Node
-from mpo.spec.numbers import LARGEST, number
+from mpo.spec.numbers import LARGEST
 from mpo.spec.sources import Sources
 
 
@@ -46,7 +46,7 @@ class ArrayReader:
     shape: Shape
     axes: Sequence[Axis]
     sources: Sources
-    capital: Callable[[Node], float]
+    number: Callable[[Node, PerTime | None, bool], float]
 
     def schedule(self, node: Node, periods: int | None) -> Schedule:
         """`periods` is how many entries `by_period` must have; None allows any number."""
@@ -110,7 +110,7 @@ class ArrayReader:
         return np.asarray((repaired + repaired.T) / 2)
 
     def _number(self, node: Node) -> float:
-        return number(node, self.capital, infinite=np.isinf(self.shape.missing or 0))
+        return self.number(node, self.shape.per_time, bool(np.isinf(self.shape.missing or 0)))
 
     def _read(self, node: Node, axes: Sequence[Axis]) -> Array:
         if not axes:
@@ -125,7 +125,7 @@ class ArrayReader:
         square = len(axes) == 2 and axes[0] is axes[1]
         if square and isinstance(given, dict) and list(given) == ["diagonal"]:
             return np.diag(
-                ArrayReader(self.shape, axes[:1], self.sources, self.capital)._read(
+                ArrayReader(self.shape, axes[:1], self.sources, self.number)._read(
                     given["diagonal"], axes[:1]
                 )
             )

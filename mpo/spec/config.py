@@ -12,6 +12,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from mpo.bounds.diagnosis import no_room_to_invest
 from mpo.errors import InputError, MpoError
 from mpo.model.problem import Problem
@@ -22,9 +24,10 @@ from mpo.spec.holdings import read_holdings_settings
 from mpo.spec.node import Node
 from mpo.spec.plugins import identity, run_plugin
 from mpo.spec.policies import PolicyEntry, read_policies
-from mpo.spec.reader import Reader
+from mpo.spec.reader import Reader, keys
 from mpo.spec.returns import read_returns, simulated_section
 from mpo.spec.settings import Backtest, BoundSettings, Simulation
+from mpo.spec.signals import with_signals
 from mpo.spec.sources import Sources
 from mpo.spec.units import rate_warnings, unit_warnings
 
@@ -32,6 +35,7 @@ VERSION = 1
 KEYS = (
     "version",
     *problem.KEYS,
+    *problem.LATER_KEYS,
     "policies",
     "simulation",
     "bound",
@@ -116,13 +120,12 @@ class Config:
         ):
             run_plugin(path, self.sections["plugins"])
         self.simulation = self._settings(Simulation, "simulation", "returns")
-        self.bound, self.backtest = (
-            self._settings(BoundSettings, "bound"),
-            self._settings(Backtest, "backtest"),
-        )
+        self.bound = self._settings(BoundSettings, "bound")
+        stake = self._settings(Backtest, "backtest", *(keys(Backtest).keys() - {"capital"})).capital
         self.blueprint = problem.Blueprint.read(
-            self.root, self.sections, self.sources, self.bound, self.backtest.capital, bounded
+            self.root, self.sections, self.sources, self.bound, stake, bounded
         )
+        self.backtest = self._settings(Backtest, "backtest", reader=self.blueprint.reader)
         self.holdings = read_holdings_settings(self.sections.get("holdings"))
         self.precision = self._read_precision()
         self._simulated = self._read_simulated()
@@ -143,10 +146,12 @@ class Config:
         _ = self.problem, self.snapshot, self.problem_hash
         return {**self.__dict__, "_scratch": None}
 
-    def _settings(self, kind: type[Section], name: str, *others: str) -> Section:
+    def _settings(
+        self, kind: type[Section], name: str, *others: str, reader: Reader | None = None
+    ) -> Section:
         node = self.sections.get(name, self.root.child(name, {}))
         fields = {key: child for key, child in node.fields().items() if key not in others}
-        return Reader(self.sources, {}, None).build(kind, node.among(fields))
+        return (reader or Reader(self.sources, {}, None)).build(kind, node.among(fields))
 
     def _read_precision(self) -> tuple[float, bool] | None:
         """The standard error to reach, and whether it is a share of the bound's profit."""
@@ -184,7 +189,14 @@ class Config:
 
     @cached_property
     def problem(self) -> Problem:
-        return self.blueprint.build(self._believed[0])
+        section, benchmark = self.blueprint.benchmark, None
+        if section is not None:
+            history = self.blueprint.returns and self.blueprint.returns.history
+            past = history.estimated_from if history else None
+            benchmark = section.over(np.ones(len(self.blueprint.assets), bool), past)
+        built = self.blueprint.build(self._believed[0], benchmark)
+        signals = self.blueprint.signals
+        return with_signals(built, signals.signals(built.returns) if signals else None)
 
     @cached_property
     def simulated(self) -> ReturnModel:
@@ -288,6 +300,7 @@ class Config:
             chain,
             self.bound.tighten,
             capital,
+            *([name, self.section(name)] for name in problem.LATER_KEYS if name in self.sections),
         )
 
 

@@ -27,6 +27,9 @@ from mpo.model.returns.lognormal import Lognormal
 from mpo.model.returns.normal import Factor
 from mpo.spec.node import Node
 from mpo.spec.reader import Reader, keys
+from mpo.spec.time_units import Period
+
+LENGTHS = "window", "half_life"  # keys that may be in days, which the prices must first define
 
 
 class Fitter(Configurable):
@@ -126,8 +129,8 @@ class History:
     forecasts: Forecasts | None
 
     @staticmethod
-    def read(node: Node, reader: Reader) -> History:
-        """Read the `returns` section, and the files that it names."""
+    def read(node: Node, reader: Reader, index: str | None = None) -> History:
+        """Read the `returns` section and its files. `index` is an asset only if it is listed."""
         kind, rest = reader.choose(node, "history", Fitter.registry, "model for prices", by="model")
         groups = ReadOptions, Estimation, kind
         own_keys = ["prices", "forecasts", "forecast_options"]
@@ -136,23 +139,35 @@ class History:
             raise node.error(
                 "the key 'prices' is missing", "Name a price file, a list of them, or a glob."
             )
-        parts: list[Any] = [
-            reader.build(
-                each, rest.among({name: fields[name] for name in fields if name in keys(each)})
-            )
-            for each in groups
-        ]
-        options, estimation, fitter = parts
+
+        def built(group: Any, *left_out: str) -> Any:
+            names = [name for name in fields if name in keys(group) and name not in left_out]
+            return reader.build(group, rest.among({name: fields[name] for name in names}))
+
+        options, fitter = built(ReadOptions), built(kind)
+        frequency = built(Estimation, *LENGTHS).frequency
+        if frequency is None and reader.period is not None:
+            frequency = reader.period.frequency
         table, forecast_options = _read_table(fields, options, reader)
         axis = reader.axes["asset"]
         columns = list(map(str, table.frame.columns))
+        if axis.names is None and index in columns:
+            axis.names = tuple(name for name in columns if name != index)
+            axis.chosen = True
         axis.align(fields["prices"], columns, "the price data", partial=False, extra=True)
         assets = axis.settle()
         frame = table.frame[list(assets)].dropna(how="all")
         try:
-            calendar = align(frame, table.kind, estimation.frequency)
+            calendar = align(frame, table.kind, frequency)
         except InputError as error:
             raise fields.get("frequency", node).error(error.cause, error.remedy) from None
+        if reader.period is not None and reader.period.frequency != calendar.frequency:
+            raise fields.get("frequency", node).error(
+                f"the returns are {calendar.frequency}, and a period is {reader.period.frequency}",
+                "Make `period` and `returns.frequency` agree, or remove `period`.",
+            )
+        reader.period = Period(calendar.frequency, calendar.per_year)
+        estimation = built(Estimation)
         today = pd.Timestamp(estimation.end) if estimation.end else known_until(frame)
         forecasts = None
         if "forecasts" in fields:
@@ -193,6 +208,11 @@ class History:
             return self.fitter.fit(net, self.estimation, forecast)
         except (InputError, ParameterError) as error:
             raise self.node.error(error.cause, error.remedy) from None
+
+    @property
+    def estimated_from(self) -> pd.DataFrame:
+        """The net returns that the model is fitted to."""
+        return self._selected[0]
 
     def model(self) -> tuple[ReturnModel, list[str]]:
         """The model of all the chosen history, and notes on the dates that it used."""

@@ -9,19 +9,20 @@ import numpy as np
 import pandas as pd
 
 from mpo.data.estimation.estimate import sample
-from mpo.data.prices.calendar import align
 from mpo.data.prices.suspensions import Suspension, suspensions
-from mpo.errors import InputError, suggest
 from mpo.model.dynamics import Portfolio
 from mpo.model.financing import Financing
 from mpo.model.ledger import Ledger
 from mpo.model.matrix import Array
-from mpo.model.parameters import constant
+from mpo.model.parameters import Schedule, constant
 from mpo.model.returns.base import ReturnModel
 from mpo.model.state import Shock, State
 from mpo.policies.base import Policy
 from mpo.simulation.backtest import DatedPlan
+from mpo.spec.benchmark import index_returns
 from mpo.spec.config import Config
+from mpo.spec.node import Node
+from mpo.spec.signals import with_signals
 from mpo.spec.template import ProblemTemplate, Template
 from mpo.spec.units import rate_warnings
 
@@ -52,7 +53,14 @@ class HistoricalMarket:
         if self.settings.horizon == "shrinking" and self.blueprint.reader.horizon:
             self.dates = self.dates[: self.blueprint.reader.horizon + 1]
         self.per_year = self._calendar.per_year
+        self.account = self.blueprint.account
         self.cash_rate = self.settings.cash_rate
+        if self.account is not None:
+            if "cash_rate" in self._node.fields():
+                raise self._node.fields()["cash_rate"].error(
+                    "an account has its own rate of interest", "Move it to `account.cash_rate`."
+                )
+            self.cash_rate = float(self.account.cash_rate[0])
         reader = self.blueprint.reader
         stake = self.settings.capital or reader.capital
         holdings = self.blueprint.holdings("initial", replace(reader, capital=stake))
@@ -61,9 +69,10 @@ class HistoricalMarket:
             raise self._node.error(
                 "a back-test needs money to start with", "Set `backtest.capital`."
             )
-        self.initial = State.of(holdings, self.capital - float(holdings.sum()))
-        self.periods = range(len(self.dates) - 1)
         self._template = ProblemTemplate(self.blueprint, self.capital)
+        cash = self._template.base.initial_cash if self.account else self.capital - holdings.sum()
+        self.initial = State.of(holdings, float(cash))
+        self.periods = range(len(self.dates) - 1)
         self._policies: dict[str, Template[Policy]] = {}
         self._planned: tuple[State, DatedPlan | None] | None = None
 
@@ -116,15 +125,17 @@ class HistoricalMarket:
         """What `capital` stands for in the config's values."""
         return wealth if self.settings.scale_with_wealth else self.capital
 
-    def _model(self, k: int, listed: Array) -> ReturnModel:
-        """The listed assets' returns, as the past up to date k shows them."""
-        row, columns = self._first + k, listed[self._risky]
+    def _past(self, k: int, listed: Array) -> pd.DataFrame:
+        """The listed assets' net returns that are estimated from at date k."""
+        row = self._first + k
         # Holidays join periods, so a window of returns may need more rows than its length.
-        past = self._calendar.part(slice(max(row + 1 - 3 * self._window, 0), row + 1), columns)
-        net = sample(past, self._window)[0].to_numpy()
+        rows = slice(max(row + 1 - 3 * self._window, 0), row + 1)
+        return sample(self._calendar.part(rows, listed[self._risky]), self._window)[0]
+
+    def _model(self, k: int, listed: Array, net: Array) -> ReturnModel:
         if self._history.estimation.missing == "common":
             net = net[~np.isnan(net).any(axis=1)]
-        risky = self._history.fit(net, self._history.forecast(self.dates[k])[columns])
+        risky = self._history.fit(net, self._history.forecast(self.dates[k])[listed[self._risky]])
         return self._section.around(risky, int(listed[: np.argmin(self._risky)].sum()))
 
     def plan(self, period: int, state: State) -> DatedPlan | None:
@@ -139,11 +150,19 @@ class HistoricalMarket:
         free = wealth - max(float(state.holdings[0, ~listed].sum()), 0.0)
         if not (listed & priced).any() or free <= LEAST_FREE_SHARE * wealth:
             return None
-        problem = self._template.at(self._model(k, listed), self._capital(free), listed)
-        held = replace(state, holdings=state.holdings[:, listed])
+        past = self._past(k, listed)
+        model = self._model(k, listed, past.to_numpy())
+        section = self.blueprint.benchmark
+        benchmark = section.over(listed, past) if section else None
+        problem = self._template.at(model, benchmark, self._capital(free), listed)
+        signals = self.blueprint.signals
+        known = signals.at_date(self._first + k, model, listed) if signals else None
+        problem = with_signals(problem, known)
+        held = replace(problem.state(state.holdings[:, listed]), cash=state.cash)
         problem = problem.from_period(self._periods_used(k), held)
         discount = problem.discount
-        if "discount" not in self.config.sections and problem.objective.has_stages:
+        is_open = problem.objective.has_stages and self.account is None
+        if "discount" not in self.config.sections and is_open:
             discount = 1 / (1 + max(self.cash_rate, 0.0))  # what cash would earn
         return DatedPlan(replace(problem, discount=discount, elapsed=k), listed, priced)
 
@@ -165,10 +184,12 @@ class HistoricalMarket:
         plan = self.plan(period, state)
         used = self._periods_used(period)
         paid = self._template.fees(self._capital(wealth))
-        financing = plan.problem.financing if plan else Financing()
+        financing = plan.problem.financing if plan else self.account or Financing()
+        if self.account is None:
+            financing = replace(financing, cash_rate=constant(self.cash_rate))
         return Ledger(
             dynamics=Portfolio(size=len(self.assets)),
-            financing=replace(financing, cash_rate=constant(self.cash_rate)),
+            financing=financing,
             fees={name: fee.shifted(used) for name, fee in paid.items()},
             returns=plan.problem.returns if plan else self._template.base.returns,
             elapsed=period,
@@ -180,51 +201,40 @@ class HistoricalMarket:
     @cached_property
     def benchmark(self) -> tuple[str, Array]:
         """Its name, and the wealth that it gives at each date with no costs."""
-        name = self.settings.benchmark
-        growth = self._equal_weights() if name is None else self._index(name)
-        return name or "equal weights", self.capital * growth
+        section = self.blueprint.benchmark
+        if self.settings.benchmark is not None:
+            node = self._node.fields()["benchmark"]
+            return node.text, self.capital * self._index(node, index_returns(node, self._history))
+        if section is not None and section.index is not None:
+            return section.name, self.capital * self._index(section.node, section.index)
+        weights = section.weights if section else None
+        name = section.name if section else "equal weights"
+        return name, self.capital * self._rebalanced(weights or constant(self._risky))
 
-    def _equal_weights(self) -> Array:
-        """The growth of equal amounts in the listed assets. One that is suspended is kept."""
+    def _rebalanced(self, weights: Schedule) -> Array:
+        """The growth of these weights in the listed assets. One that is suspended is kept."""
         holdings = np.zeros(len(self.assets))
         growth = [1.0]
-        for k in range(len(self.dates) - 1):
-            chosen = self.listed(k) & self._risky
-            if chosen.any():
-                holdings[chosen] = (growth[-1] - holdings[~chosen].sum()) / chosen.sum()
+        for k in self.periods:
+            chosen = self.listed(k)
+            shares = weights[self._periods_used(k)][chosen]
+            if shares.any():
+                holdings[chosen] = (growth[-1] - holdings[~chosen].sum()) * shares / shares.sum()
             gains = holdings * self.returns(k)
             holdings += gains
             growth.append(growth[-1] + float(gains.sum()))
         return np.array(growth)
 
-    def _index(self, name: str) -> Array:
-        """The growth of one column of the price data, on the assets' dates."""
-        table = self._history.table
-        node = self._node.fields()["benchmark"]
-        if name not in table.frame.columns:
-            known = map(str, table.frame.columns)
-            raise node.error(f"the price data have no column '{name}'", suggest(name, known))
-        calendar = self._history.calendar
-        if name not in calendar.assets:
-            frame = table.frame[[*calendar.assets, name]]
-            try:
-                calendar = align(frame, table.kind, calendar.frequency, followers=[name])
-            except InputError as error:
-                remedy = "Choose another, or a coarser `returns.frequency`."
-                raise node.error(error.cause, remedy) from None
-        column = calendar.assets.index(name)
-        # Beside this column, a week that was dated by the Sunday before may move to its Monday.
-        rows = calendar.dates.get_indexer(self.dates, method="bfill")
-        started = calendar.listed[rows[0], column] or calendar.spans[rows[1], column] > 0
-        gaps = ~calendar.listed[rows, column]
-        gaps[0] = not started
+    def _index(self, node: Node, returns: pd.Series) -> Array:
+        """The growth of one column of the price data, on the back-test's dates."""
+        earned = returns.reindex(self.dates[1:])
+        gaps = earned.isna()
         if gaps.any():
-            first_gap = self.dates[gaps][0]
             raise node.error(
-                f"'{name}' has no return on {gaps.sum()} dates, from {first_gap:%Y-%m-%d}",
+                f"'{node.text}' has no return on {gaps.sum()} dates, from {gaps.idxmax():%Y-%m-%d}",
                 "Move `backtest.start` or `backtest.end`, or choose another.",
             )
-        return np.cumprod(np.append(1.0, 1 + calendar.earned[rows[1:], column]))
+        return np.cumprod(np.append(1.0, 1 + earned.to_numpy()))
 
     def suspensions(self) -> list[Suspension]:
         """The suspensions and delistings that touch the back-test's dates."""

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable
 
 from mpo.spec.node import Node
+from mpo.spec.time_units import split_time_unit
 
 _NUMBER = re.compile(
     r"\$?(?P<number>[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(?P<unit>%|bps?|k|m|bn)?"
@@ -19,7 +20,9 @@ LARGEST = 1e60
 
 
 def number(node: Node, capital: Callable[[Node], float], infinite: bool = False) -> float:
+    """The number of a node, without any unit of time that follows it."""
     text = node.value.strip().replace("−", "-") if isinstance(node.value, str) else ""
+    text, _, _ = split_time_unit(text)
     squared = _SQUARED.fullmatch(text)
     match = _NUMBER.fullmatch(squared[1].strip() if squared else text)
     # Without a dollar sign, 12m could as well be months.

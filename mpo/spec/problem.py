@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from annotated_types import Ge, Le
 
@@ -14,21 +14,28 @@ import mpo.model.returns
 import mpo.model.terms  # noqa: F401
 from mpo import ceilings
 from mpo.errors import InputError
-from mpo.model.dynamics import Dynamics, LinearSystem, Portfolio
+from mpo.model.benchmark import Benchmark
+from mpo.model.dynamics import Dynamics, LinearSystem, Portfolio, PortfolioWithCash
+from mpo.model.financing import Account
 from mpo.model.matrix import Array
 from mpo.model.objectives.base import Objective
-from mpo.model.parameters import ParameterError, Shape, combine
+from mpo.model.parameters import ParameterError, PerTime, Shape, combine
 from mpo.model.problem import Problem
 from mpo.model.returns.autoregressive import Autoregressive
 from mpo.model.returns.base import ReturnModel
 from mpo.model.returns.normal import Noise
 from mpo.model.term import Cost, Limit, Term
+from mpo.model.terms.holding_costs import OfVariance
+from mpo.spec.account import opening_cash, read_account
 from mpo.spec.axis import Axis
+from mpo.spec.benchmark import BenchmarkSection, index_name
 from mpo.spec.node import Node
 from mpo.spec.reader import Reader
 from mpo.spec.returns import Returns, read_returns
 from mpo.spec.settings import BoundSettings
+from mpo.spec.signals import SignalsSection
 from mpo.spec.sources import Sources
+from mpo.spec.time_units import Period, split_time_unit
 
 KEYS = (
     "horizon",
@@ -45,8 +52,12 @@ KEYS = (
     "costs",
     "constraints",
 )
+# Keys that runs of format 1 did not have. A problem's hash has them only where they are given.
+LATER_KEYS = ("account", "benchmark", "period", "signals")
 PER_ASSET = Shape(("asset",), missing=0.0)
 _BOUND_MATRICES = 7  # of assets by assets, that the Bellman bound keeps for each period
+HORIZON = Annotated[int, Ge(1), Le(ceilings.HORIZON), PerTime.LENGTH]
+Frequency = Literal["daily", "weekly", "monthly", "quarterly", "yearly"]
 _RESERVED = ("cash_in", "closing_value", "tail")
 
 
@@ -57,7 +68,7 @@ def _discount(node: Node | None, reader: Reader) -> float:
     if len(fields) != 1:
         raise node.error("exactly one of `rate` and `factor` is needed", "Give one.")
     ((name, given),) = fields.items()
-    value = reader.number(given)
+    value = reader.number(given, PerTime.COMPOUNDS if name == "rate" else None)
     if name == "rate" and not 0 <= value < (0.5 if given is node else 1e3):
         raise given.error(
             f"{value:g} is not a discount rate",
@@ -83,7 +94,7 @@ def _require_room_for_bound(
     if objective is not None and objective.value != "revenue":
         return
     model = sections["returns"].fields().get("model")
-    if model is not None and model.value == Autoregressive.key:
+    if "signals" in sections or (model is not None and model.value == Autoregressive.key):
         return
     assets = reader.axes["asset"]
     if not assets.known:
@@ -124,10 +135,14 @@ class Blueprint:
                 "the key 'horizon' is missing", "Give the number of periods, or `infinite`."
             )
         reader = Reader(sources, {}, None, capital)
-        if sections["horizon"].value != "infinite":
-            reader.horizon = reader.scalar(
-                sections["horizon"], Annotated[int, Ge(1), Le(ceilings.HORIZON)]
-            )
+        if "period" in sections:
+            reader.period = Period.named(reader.scalar(sections["period"], Frequency))
+        # A horizon in days or years may have to wait for the prices to say how long a period is.
+        horizon = sections["horizon"]
+        waits = isinstance(horizon.value, str) and split_time_unit(horizon.value)[1] is not None
+        waits &= reader.period is None and "returns" in sections
+        if horizon.value != "infinite" and not waits:
+            reader.horizon = reader.scalar(horizon, HORIZON)
         if "capital" in sections:
             reader.capital = Reader(sources, {}, None).number(sections["capital"])
             if reader.capital <= 0:
@@ -147,13 +162,16 @@ class Blueprint:
 
         if "returns" in sections:
             reader.axes = dict.fromkeys(("asset", "input"), axis("asset", sections.get("assets")))
-            if bounded:
+            if bounded and not waits:
                 _require_room_for_bound(sections, reader, settings)
-            returns = read_returns(sections["returns"], reader)
+            index = index_name(sections.get("benchmark"))
+            returns = read_returns(sections["returns"], reader, index)
+            if waits:
+                reader.horizon = reader.scalar(horizon, HORIZON)
             if bounded:  # the returns may be what names the assets
                 _require_room_for_bound(sections, reader, settings)
             return Blueprint(root, sections, reader, settings, returns, None)
-        for name in ("assets", "terminal", "dividends"):
+        for name in ("assets", "terminal", "dividends", "account", "benchmark", "signals"):
             if name in sections:
                 raise sections[name].error(f"a linear system has no '{name}'", "Remove it.")
         fields = sections["dynamics"].fields()
@@ -205,29 +223,62 @@ class Blueprint:
             node = node.among({"type": node})
         return reader.build(*reader.choose(node, default, registry, "objective"))
 
+    @cached_property
+    def account(self) -> Account | None:
+        return read_account(self.sections.get("account"), self.reader)
+
+    @cached_property
+    def benchmark(self) -> BenchmarkSection | None:
+        if "benchmark" not in self.sections or self.returns is None:
+            return None
+        return BenchmarkSection.read(self.sections["benchmark"], self.reader, self.returns.history)
+
+    @cached_property
+    def signals(self) -> SignalsSection | None:
+        if "signals" not in self.sections:
+            return None
+        return SignalsSection.read(self.sections["signals"], self.reader)
+
     def _dynamics(self, reader: Reader, assets: tuple[str, ...]) -> Dynamics:
-        if self.system is not None or "dividends" not in self.sections:
-            return self.system or Portfolio(size=len(assets))
+        if self.system is not None:
+            return self.system
+        dividends = self._dividends(reader, assets) if "dividends" in self.sections else {}
+        if self.account is None:
+            return Portfolio(size=len(assets), **dividends)
+        return PortfolioWithCash(size=len(assets), cash_rate=self.account.cash_rate, **dividends)
+
+    def _dividends(self, reader: Reader, assets: tuple[str, ...]) -> dict[str, Any]:
         node = self.sections["dividends"]
         fields = node.fields(["yield", "volatility", "account"])
-        if not {"yield", "account"} <= fields.keys() or fields["account"].text not in assets:
+        takers = list(assets)
+        if self.account is not None:
+            takers.append("cash")
+            fields.setdefault("account", node.child("account", "cash"))
+        if not {"yield", "account"} <= fields.keys() or fields["account"].text not in takers:
             raise node.error(
                 "dividends need a `yield`, and an `account` that is an asset",
                 "Write {yield: 0.2%, account: cash}.",
             )
-        paid = reader.schedule(fields["yield"], replace(PER_ASSET, minimum=0))
+        taker = takers.index(fields["account"].text)
+        if taker == len(assets) and self.account and self.account.borrow_rate is not None:
+            raise node.error(
+                "dividends cannot be paid into the cash of an account that may borrow",
+                "Count them in the returns, or name an asset as their `account`.",
+            )
+        shape = replace(PER_ASSET, minimum=0, per_time=PerTime.ADDS)
+        paid = reader.schedule(fields["yield"], shape)
         volatility = None
         if "volatility" in fields:
-            shape = replace(PER_ASSET, minimum=0)
-            given = reader.schedule(fields["volatility"], shape)
+            given = reader.schedule(
+                fields["volatility"], replace(shape, per_time=PerTime.DEVIATION)
+            )
             # An asset that pays no dividend has none to be uncertain about.
             volatility = combine(lambda mean, deviation: deviation * (mean > 0), paid, given)
-        return Portfolio(
-            size=len(assets),
-            dividend_yield=paid,
-            dividend_volatility=volatility,
-            dividend_account=assets.index(fields["account"].text),
-        )
+        return {
+            "dividend_yield": paid,
+            "dividend_volatility": volatility,
+            "dividend_account": taker,
+        }
 
     def holdings(self, name: str, reader: Reader) -> Array:
         return reader.array(self.sections.get(name, self.root.child(name, "0")), PER_ASSET)
@@ -236,20 +287,62 @@ class Blueprint:
         """Read every section that may name a file, without fitting the returns."""
         reader = self.reader
         self.objective(reader), self._dynamics(reader, self.assets), self._ends(reader)
+        self.benchmark, self.signals  # noqa: B018
 
     def _ends(self, reader: Reader) -> dict[str, Any]:
+        """How the portfolio starts, and how it must end."""
+        initial = self.holdings("initial", reader)
         spread, end = self.sections.get("initial_covariance"), self.sections.get("terminal")
+        is_held = str(end.value).lower() == "hold" if end else self.account is not None
+        terminal = None if is_held else self.holdings("terminal", reader)
+        covariance = spread and reader.array(spread, Shape(("asset", "asset"), semidefinite=True))
+        cash = 0.0
+        if self.account is not None:
+            node = self.sections.get("initial", self.sections["account"])
+            cash = opening_cash(node, self.account, reader.capital, initial)
+            if spread:
+                raise spread.error("an account's holdings are known", "Remove it.")
+            if end and terminal is not None and terminal.any():
+                raise end.error("an account may not afford fixed holdings", "Write `hold`, or 0.")
         return {
-            "initial": self.holdings("initial", reader),
-            "initial_covariance": spread
-            and reader.array(spread, Shape(("asset", "asset"), semidefinite=True)),
-            "terminal": None
-            if end and str(end.value).lower() == "hold"
-            else self.holdings("terminal", reader),
+            "initial": initial,
+            "initial_cash": cash,
+            "initial_covariance": covariance,
+            "terminal": terminal,
         }
 
-    def build(self, returns: ReturnModel | None) -> Problem:
+    def _require_compatible(self, objective: Objective) -> None:
+        for key, is_given in (("account", self.account), ("signals", "signals" in self.sections)):
+            if is_given and not objective.takes_account:
+                raise self.sections[key].error(
+                    f"the {objective.key} objective has no place for `{key}`",
+                    "Remove it, or use the revenue objective.",
+                )
+            if is_given and self.reader.horizon is None:
+                raise self.sections[key].error(
+                    f"`{key}` needs a finite horizon", "Give `horizon` a number of periods."
+                )
+        for name, term in self.terms.items():
+            if not term.needs_benchmark:
+                continue
+            node = self.sections["costs" if isinstance(term, Cost) else "constraints"].fields()[
+                name
+            ]
+            if self.benchmark is None:
+                raise node.error(
+                    f"'{name}' is relative to a benchmark, and there is none",
+                    "Add `benchmark: equal` at the top, or its weights, or an index.",
+                )
+            if self.benchmark.weights is None and not isinstance(term, OfVariance):
+                raise node.error(
+                    f"'{name}' needs the benchmark's weights, and only its prices are known",
+                    "Give `benchmark` as weights by asset.",
+                )
+
+    def build(self, returns: ReturnModel | None, benchmark: Benchmark | None = None) -> Problem:
         reader, sections, assets = self.reader, self.sections, self.assets
+        objective = self.objective(reader)
+        self._require_compatible(objective)
         discount = _discount(sections.get("discount"), reader)
         if reader.horizon is None and discount == 1:
             raise sections["horizon"].error(
@@ -262,7 +355,9 @@ class Blueprint:
             horizon=reader.horizon or self.settings.chain,
             dynamics=self._dynamics(reader, assets),
             returns=returns or noise,
-            objective=self.objective(reader),
+            objective=objective,
+            account=self.account,
+            benchmark=benchmark,
             listed=self.terms,
             **self._ends(reader),
             discount=discount,

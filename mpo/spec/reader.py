@@ -14,12 +14,13 @@ from typing import Any, TypeVar, cast
 from mpo import ceilings
 from mpo.errors import InputError, suggest
 from mpo.model.matrix import Array
-from mpo.model.parameters import ParameterError, Schedule, Shape
+from mpo.model.parameters import ParameterError, PerTime, Schedule, Shape
 from mpo.spec.arrays import ArrayReader
 from mpo.spec.axis import Axis, SizeUnknownError
 from mpo.spec.node import Node
 from mpo.spec.numbers import number
 from mpo.spec.sources import Sources
+from mpo.spec.time_units import Period, in_periods, split_time_unit
 
 Built = TypeVar("Built")
 _WORKING_COPIES = 6  # of a matrix, while it is checked and factored
@@ -81,6 +82,7 @@ class Reader:
     axes: dict[str, Axis]  # "asset" and "input"
     horizon: int | None  # None if infinite
     capital: float | None = None
+    period: Period | None = None
 
     def _capital(self, node: Node) -> float:
         if self.capital is None:
@@ -90,8 +92,12 @@ class Reader:
             )
         return self.capital
 
-    def number(self, node: Node) -> float:
-        return number(node, self._capital)
+    def number(self, node: Node, per_time: PerTime | None = None, infinite: bool = False) -> float:
+        """`per_time` says how a unit of time converts. Without it, none is allowed."""
+        amount = number(node, self._capital, infinite)
+        if split_time_unit(node.text)[1] is None:
+            return amount
+        return in_periods(node, amount, per_time, self.period)
 
     def _arrays(self, node: Node, shape: Shape, own: dict[str, Axis]) -> ArrayReader:
         axes = [
@@ -100,7 +106,7 @@ class Reader:
         ]
         if len(axes) > 1 and all(axis.known for axis in axes):
             require_room(node, [len(axis) for axis in axes])
-        return ArrayReader(shape, axes, self.sources, self._capital)
+        return ArrayReader(shape, axes, self.sources, self.number)
 
     def array(self, node: Node, shape: Shape) -> Array:
         return self._arrays(node, shape, {}).array(node)
@@ -119,7 +125,11 @@ class Reader:
         if node.is_null:
             value = None
         elif (float in parts or int in parts) and value not in parts and str not in parts:
-            value = self.number(node) if list not in [*map(typing.get_origin, parts)] else value
+            per_time = next((part for part in parts if isinstance(part, PerTime)), None)
+            if list not in [*map(typing.get_origin, parts)]:
+                value = self.number(node, per_time)
+                if float not in parts and split_time_unit(node.text)[1] and value > 0:
+                    value = max(round(value), 1)  # of whole periods
             if isinstance(node.value, str) and node.value.isdecimal() and float not in parts:
                 value = int(node.value)
         elif datetime.date in parts and isinstance(value, str) and value.isdecimal():

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
-from mpo.model.parameters import Schedule, Shape
+from mpo.model.parameters import PerTime, Schedule, Shape
 from mpo.model.returns.autoregressive import Autoregressive
 from mpo.model.returns.base import ReturnModel
 from mpo.model.returns.mixture import Mixture
@@ -49,19 +49,15 @@ def _implied_model(fields: dict[str, Node]) -> str:
     return next((model for key, model in clues.items() if key in fields), "moments")
 
 
-def read_returns(node: Node, reader: Reader) -> Returns:
-    """Reading it settles the names of the assets."""
+def read_returns(node: Node, reader: Reader, index: str | None = None) -> Returns:
+    """Reading it settles the names of the assets. `index` is a column that is not one of them."""
     fields, axis = node.fields(), reader.axes["asset"]
     riskless = fields.pop("riskless", None)
-    name, rate, names = None, None, axis.names
+    name, names = None, axis.names
     if riskless is not None and not riskless.is_null:
         parts = riskless.fields(["name", "rate"])
         name = parts["name"].text if "name" in parts else "cash"
-        rate = reader.schedule(parts.get("rate", riskless.child("rate", "0")), Shape())
-        if any(item <= -1 for item in rate.items):
-            raise riskless.error(
-                "the rate is -100% or less", "Give a net fraction for each period."
-            )
+        rate_node = parts.get("rate", riskless.child("rate", "0"))
         if names is not None:
             axis.names = tuple(each for each in names if each != name)
             if not axis.names:
@@ -76,15 +72,18 @@ def read_returns(node: Node, reader: Reader) -> Returns:
     if "prices" in fields or ("model" in fields and fields["model"].text in FITTED):
         from mpo.spec.history import History
 
-        history = History.read(rest, reader)
+        history = History.read(rest, reader, index)
         if history.estimation.covariance != "factor":
             require_room(node, [len(history.assets)] * 2)
     else:
         registry = ReturnModel.registry | dict.fromkeys(FITTED)
         given = reader.build(*reader.choose(rest, implied, registry, "return model", by="model"))
     risky = axis.settle()
-    if riskless is None or name is None or rate is None:
+    if riskless is None or name is None:
         return Returns(given, history, mixture)
+    rate = reader.schedule(rate_node, Shape(per_time=PerTime.COMPOUNDS))
+    if any(item <= -1 for item in rate.items):
+        raise riskless.error("the rate is -100% or less", "Give a net fraction for each period.")
     if name in risky:
         raise riskless.error(f"'{name}' is already a risky asset", "Give it another `name`.")
     axis.riskless = name

@@ -17,6 +17,8 @@ from mpo.spec.config import VERSION
 from mpo.spec.history import Fitter
 from mpo.spec.reader import Key, adapter, keys
 from mpo.spec.settings import Backtest, BoundSettings, Simulation
+from mpo.spec.signals import Stated
+from mpo.spec.time_units import FREQUENCIES
 
 Schema = dict[str, Any]
 
@@ -33,7 +35,7 @@ def _value(key: Key) -> Schema:
     if key.shape is not None:
         return _ARRAY
     schema: Schema = adapter(key.hint).json_schema()
-    if "'number'" in str(schema):
+    if "'number'" in str(schema) or "PerTime" in str(key.hint):
         schema = {"anyOf": [schema, {"type": "string"}]}
     plain = key.default is not dataclasses.MISSING and isinstance(key.default, int | float | str)
     return schema | ({"default": key.default} if plain else {})
@@ -71,6 +73,7 @@ def json_schema() -> Schema:
         forecast_options=_mapping(ReadOptions),
         riskless={"type": "object", "properties": {"name": {"type": "string"}, "rate": _ARRAY}},
     )
+    account = _mapping(cash_rate=_ARRAY, borrow_rate=_ARRAY, cash=_mapping(min=_ARRAY, max=_ARRAY))
     policies = [_entry(kind, name={"type": "string"}) for kind in Policy.registry.values()]
     listed = {"anyOf": [{"enum": list(Policy.registry)}, _named(Policy.registry), *policies]}
     objectives = [{"enum": list(Objective.registry)}, *map(_entry, Objective.registry.values())]
@@ -80,9 +83,13 @@ def json_schema() -> Schema:
         "required": ["horizon"],
         **_mapping(
             version={"const": VERSION},
-            horizon={"anyOf": [{"type": "integer", "minimum": 1}, {"const": "infinite"}]},
+            horizon={"anyOf": [{"type": "integer", "minimum": 1}, {"type": "string"}]},
             assets=_NAMES,
             capital=_NUMBER,
+            period={"enum": list(FREQUENCIES)},
+            account={"anyOf": [{"type": "boolean"}, account]},
+            benchmark=_ARRAY,
+            signals={"type": "object", "additionalProperties": _mapping(Stated)},
             initial=_ARRAY,
             initial_covariance=_ARRAY,
             terminal=_ARRAY,

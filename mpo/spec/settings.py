@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 from annotated_types import Ge, Gt, Le
 
 from mpo import ceilings
+from mpo.model.parameters import PerTime
 
 Paths = Annotated[int, Ge(1), Le(ceilings.PATHS)]
 
@@ -38,7 +39,7 @@ class Backtest:
     end: datetime.date | None = None
     capital: Annotated[float, Gt(0)] | None = None
     horizon: Literal["sliding", "shrinking"] = "sliding"
-    cash_rate: Annotated[float, Gt(-1), Le(1)] = 0.0
+    cash_rate: Annotated[float, Gt(-1), Le(1), PerTime.COMPOUNDS] = 0.0
     benchmark: str | None = None  # a column of the price data; by default, equal weights
-    min_history: Annotated[int, Ge(2)] | None = None
+    min_history: Annotated[int, Ge(2), PerTime.LENGTH] | None = None
     scale_with_wealth: bool = True

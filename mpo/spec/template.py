@@ -9,10 +9,11 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from mpo.model.benchmark import Benchmark
 from mpo.model.dynamics import Dynamics, Portfolio
 from mpo.model.ledger import fees
 from mpo.model.matrix import Array
-from mpo.model.parameters import ByPeriod, Shape
+from mpo.model.parameters import ByPeriod, Shape, constant
 from mpo.model.problem import Problem
 from mpo.model.returns.base import ReturnModel
 from mpo.model.returns.normal import Noise
@@ -89,7 +90,8 @@ class ProblemTemplate:
         self._capital = capital
         size = len(blueprint.assets)
         staked = replace(blueprint, reader=replace(reader, capital=capital))
-        self.base = staked.build(Noise(size=size, covariance=None))
+        stand_in = Benchmark(name="", weights=constant(np.zeros(size)))
+        self.base = staked.build(Noise(size=size, covariance=None), stand_in)
         self._objective = Template(blueprint.objective, reader, capital)
         self._terms = {
             name: Template(read, reader, capital) for name, read in blueprint.term_readers.items()
@@ -103,7 +105,9 @@ class ProblemTemplate:
         """The costs that are paid in cash, over all the assets."""
         return fees({name: self._terms[name].at(capital) for name in fees(self.base.listed)})
 
-    def at(self, returns: ReturnModel, capital: float, keep: Array) -> Problem:
+    def at(
+        self, returns: ReturnModel, benchmark: Benchmark | None, capital: float, keep: Array
+    ) -> Problem:
         """The problem over the assets in `keep`, whose returns these are."""
         assets = tuple(
             name for name, is_kept in zip(self.base.assets, keep, strict=True) if is_kept
@@ -117,6 +121,7 @@ class ProblemTemplate:
             inputs=assets,
             dynamics=self._dynamics(keep),
             returns=returns,
+            benchmark=benchmark,
             objective=self._objective.at(capital, keep),
             listed={name: term.at(capital, keep) for name, term in self._terms.items()},
             initial=self.base.initial[keep],
@@ -130,11 +135,12 @@ class ProblemTemplate:
         if keep.all():
             return whole
         paid, volatility = whole.dividend_yield, whole.dividend_volatility
-        if paid is None or not keep[whole.dividend_account]:
-            return Portfolio(size=int(keep.sum()))
-        return Portfolio(
+        if not np.append(keep, True)[whole.dividend_account]:
+            paid = volatility = None
+        return replace(
+            whole,
             size=int(keep.sum()),
-            dividend_yield=paid.map(lambda item: item[keep]),
+            dividend_yield=paid and paid.map(lambda item: item[keep]),
             dividend_volatility=volatility and volatility.map(lambda item: item[keep]),
             dividend_account=int(keep[: whole.dividend_account].sum()),
         )

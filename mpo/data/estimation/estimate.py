@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from mpo.data.prices.calendar import Calendar, align
 from mpo.data.prices.periods import Frequency
 from mpo.data.prices.table import PriceTable
 from mpo.errors import InputError
+from mpo.model.parameters import PerTime
 
 _LEAST_ROWS = 2
 _NAMES_SHOWN = 8
@@ -29,9 +30,9 @@ class Estimation:
     frequency: Frequency | None = None
     start: datetime.date | None = None
     end: datetime.date | None = None
-    window: int | None = None
+    window: Annotated[int, PerTime.LENGTH] | None = None
     covariance: Literal["sample", "exponential", "ledoit_wolf", "factor"] = "sample"
-    half_life: float | None = None
+    half_life: Annotated[float, PerTime.LENGTH] | None = None
     factors: int | None = None
     mean: Literal["sample", "exponential"] = "sample"
     mean_shrinkage: float | Literal["james_stein"] = 0.0

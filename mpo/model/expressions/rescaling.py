@@ -64,9 +64,10 @@ def _rewrite(expression: Any) -> tuple[Any, float]:
     if is_atom(expression, "quad_over_lin"):
         factor = size**2 / sizes[1]
         return factor * expression.copy([first / size, arguments[1] / sizes[1]]), factor
-    if is_atom(expression, "quadform"):
+    if is_atom(expression, "quadform") and expression.args[1].is_constant():
         factor = size**2 * sizes[1]
-        return factor * expression.copy([first / size, arguments[1] / sizes[1]]), factor
+        matrix = cp.Constant(arguments[1].value / sizes[1])
+        return factor * expression.copy([first / size, matrix]), factor
     if is_atom(expression, "huber"):
         width = float(expression.M.value) / size
         return size**2 * cp.huber(first / size, width), size**2 * min(width, 1.0)

@@ -37,6 +37,7 @@ class Objective(Configurable):
     policies: ClassVar[tuple[str, ...]]  # the ones that run when a config lists none
     bound: ClassVar[str]  # the method that bounds it, unless another is asked for
     has_stages: ClassVar[bool] = True  # whether the terms' stages state the whole objective
+    takes_account: ClassVar[bool] = False  # whether a config may give it `account` and `signals`
     hard_limits: ClassVar[bool] = True  # false where limits hold in expectation only
 
     def terms(self, problem: Problem) -> dict[str, Term]:

@@ -10,7 +10,10 @@ from mpo.model.form import Form
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array
 from mpo.model.objectives.base import Measure, Objective
+from mpo.model.parameters import ParameterError
 from mpo.model.term import Cost, Step, Term
+from mpo.model.terms.account import CashLimit, FeesFromCash
+from mpo.model.terms.financing import require_rates_below_one
 
 if TYPE_CHECKING:
     from mpo.model.problem import Problem
@@ -53,20 +56,51 @@ class Closing(Cost):
             form.equal(form.post_trade.minus(self.terminal))
 
 
+class AccountClosing(Closing):
+    """At t = T: the same trade, and a credit of the account's value after it."""
+
+    def value(self, step: Step) -> Array:
+        return np.asarray(-step.value[:, 0])
+
+    def expression(self, step: Step) -> Any:
+        return -step.value
+
+    def form(self, form: Form) -> None:
+        form.equal(form.trades if self.terminal is None else form.post_trade.minus(self.terminal))
+        form.cost(form.value.dot(-np.ones(1)))
+
+
 class Revenue(Objective):
     """Maximise the expected cash taken out, after costs and risk charges."""
 
     key = "revenue"
+    takes_account = True
     policies = ("adp", "mpc")
     bound = "riccati"
 
     def terms(self, problem: Problem) -> dict[str, Term]:
+        if problem.account is not None:
+            return self._account_terms(problem)
         closing = {} if problem.infinite else {"closing_value": Closing(terminal=problem.terminal)}
         return {"cash_in": CashIn(), **problem.listed, **closing}
 
+    def _account_terms(self, problem: Problem) -> dict[str, Term]:
+        account = problem.account
+        assert account is not None
+        for name, fee in problem.ledger.fees.items():
+            require_rates_below_one(problem, name, fee)
+        if "cash" in problem.listed:
+            raise ParameterError("the name 'cash' is taken by the account", "Choose another.")
+        terms = {"cash_in": FeesFromCash(), **problem.listed}
+        if account.cash_floor or account.most_cash:
+            terms["cash"] = CashLimit(min=account.cash_floor, max=account.most_cash)
+        return terms | {"closing_value": AccountClosing(terminal=problem.terminal)}
+
     def measure(self, problem: Problem) -> Measure:
         kept = 0.0 if problem.terminal is None or problem.infinite else problem.terminal.sum()
-        offset = kept * problem.discount**problem.horizon - problem.initial.sum()
+        offset = (
+            kept * problem.discount**problem.horizon - problem.initial.sum() - problem.initial_cash
+        )
         return Measure("profit", maximise=True, offset=float(offset), dollars=True)
 
     def closing_trade(self, problem: Problem, holdings: Array) -> Array:

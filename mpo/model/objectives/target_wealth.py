@@ -13,7 +13,16 @@ from mpo.model.lazy import cp
 from mpo.model.ledger import Flows
 from mpo.model.matrix import Array, Matrix
 from mpo.model.objectives.base import Columns, Measure, Objective
-from mpo.model.parameters import Amount, ByPeriod, Number, ParameterError, Schedule, constant
+from mpo.model.parameters import (
+    Amount,
+    ByPeriod,
+    Flow,
+    Number,
+    ParameterError,
+    PerTime,
+    Schedule,
+    constant,
+)
 from mpo.model.term import Cost, Limit, Step, Term
 from mpo.model.terms.financing import SelfFinancing, require_rates_below_one
 from mpo.model.terms.trading_costs import Impact
@@ -73,10 +82,10 @@ class TargetWealth(Objective):
 
     target: Annotated[float, Ge(0)]
     shortfall_level: float | None = None
-    deposits: Number | None = None
+    deposits: Flow | None = None
     tracking: Amount | None = None
     path: Number | None = None
-    growth: float | None = None
+    growth: Annotated[float, PerTime.COMPOUNDS] | None = None
     trade_penalty: Amount | None = None
 
     def __post_init__(self) -> None:

@@ -45,10 +45,10 @@ class Autoregressive(Normal):
 
     @property
     def independent(self) -> bool:
-        return not self._lags.any()
+        return not self.lags.any()
 
     @cached_property
-    def _lags(self) -> Array:
+    def lags(self) -> Array:
         """[A_1 ... A_p], side by side."""
         if self.matrices is not None:
             return np.hstack(list(self.matrices[0]))
@@ -57,30 +57,31 @@ class Autoregressive(Normal):
 
     @cached_property
     def _radius(self) -> float:
-        size, stacked = self._lags.shape
-        companion = np.vstack([self._lags, np.eye(stacked - size, stacked)])
+        size, stacked = self.lags.shape
+        companion = np.vstack([self.lags, np.eye(stacked - size, stacked)])
         return float(np.abs(np.linalg.eigvals(companion)).max())
 
     def periods(self) -> int:
         """After this many periods the moments have settled, to rounding."""
         settling = 40 / -np.log(self._radius) if self._radius > 0 else 0.0
-        return min(int(settling) + self._lags.shape[1] + 1, 10 * ceilings.HORIZON)
+        return min(int(settling) + self.lags.shape[1] + 1, 10 * ceilings.HORIZON)
 
     def _advance(self, past: Array) -> Array:
         """The last p deviations from the mean, the latest first, one period on without noise."""
-        return np.concatenate([self._lags @ past, past[: -len(self._lags)]])
+        return np.concatenate([self.lags @ past, past[: -len(self.lags)]])
 
     @cached_property
-    def _start(self) -> Array:
+    def start(self) -> Array:
+        """The `recent` returns less the mean, side by side."""
         if self.recent is None:
-            return np.zeros(self._lags.shape[1])
+            return np.zeros(self.lags.shape[1])
         return np.asarray(self.recent[0] - self.mean[0]).ravel()
 
     @cached_property
     def _known(self) -> list[tuple[Array, Array, Array]]:
-        size, stacked = self._lags.shape
+        size, stacked = self.lags.shape
         response = np.eye(stacked, size) @ self._roots[0].T
-        return [(self._advance(self._start), response, self.covariance[0])]
+        return [(self._advance(self.start), response, self.covariance[0])]
 
     def _moments(self, period: int) -> tuple[Array, Array, Array]:
         """The stacked mean, its response to period 0's noise, and the return's covariance."""
@@ -92,25 +93,25 @@ class Autoregressive(Normal):
         return self._known[period]
 
     def mean_at(self, period: int) -> Array:
-        return 1 + self.mean[0] + self._moments(period)[0][: len(self._lags)]
+        return 1 + self.mean[0] + self._moments(period)[0][: len(self.lags)]
 
     def covariance_at(self, period: int) -> Matrix:
         return Matrix.of(self._moments(period)[2])
 
     def response(self, lag: int) -> Array:
         """How a return moves with the standardised noise of `lag` periods before."""
-        return self._moments(lag)[1][: len(self._lags)]
+        return self._moments(lag)[1][: len(self.lags)]
 
     def draw(self, generator: np.random.Generator, periods: Array) -> Array:
         """A path for the periods 0, 1, 2, ...; for any others, each row is a draw of its own."""
-        size = len(self._lags)
+        size = len(self.lags)
         if not np.array_equal(periods, np.arange(len(periods))):
             roots = {t: square_root(self.covariance_at(t).array()) for t in set(periods.tolist())}
             noise = generator.standard_normal((len(periods), size))
             rows = zip(periods.tolist(), noise, strict=True)
             return np.array([self.mean_at(t) + e[: len(roots[t])] @ roots[t] for t, e in rows])
         noise = generator.standard_normal((len(periods), len(self._roots[0]))) @ self._roots[0]
-        path = np.concatenate([noise[::-1].ravel(), self._start])  # the latest first
+        path = np.concatenate([noise[::-1].ravel(), self.start])  # the latest first
         for end in range(noise.size, 0, -size):
-            path[end - size : end] += self._lags @ path[end : end + len(self._start)]
+            path[end - size : end] += self.lags @ path[end : end + len(self.start)]
         return 1 + self.mean[0] + path[: noise.size].reshape(noise.shape)[::-1]

@@ -3,11 +3,20 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Annotated
 
 import numpy as np
 
 from mpo.model.matrix import Array, Matrix, is_semidefinite, square_root
-from mpo.model.parameters import ByPeriod, Covariance, ParameterError, PerAsset, Schedule, combine
+from mpo.model.parameters import (
+    ByPeriod,
+    ParameterError,
+    PerTime,
+    ReturnCovariance,
+    Schedule,
+    Shape,
+    combine,
+)
 from mpo.model.returns.base import ReturnModel, at, correlated
 from mpo.model.returns.normal import Normal
 
@@ -16,8 +25,8 @@ class Lognormal(ReturnModel):
     """log r is normal with mean `log_mean` and covariance `log_covariance`."""
 
     key = "lognormal"
-    log_mean: PerAsset
-    log_covariance: Covariance
+    log_mean: Annotated[Schedule, Shape(("asset",), per_time=PerTime.ADDS)]
+    log_covariance: ReturnCovariance
 
     def __post_init__(self) -> None:
         if any(np.abs(item).max() > 20 for item in self.log_mean.items + self.log_covariance.items):

@@ -9,11 +9,11 @@ import numpy as np
 
 from mpo.model.matrix import Array, Matrix, square_root
 from mpo.model.parameters import (
+    Accrual,
     ByPeriod,
-    Covariance,
+    Mean,
     ParameterError,
-    PerAsset,
-    Rate,
+    ReturnCovariance,
     Schedule,
     Shape,
     combine,
@@ -22,7 +22,7 @@ from mpo.model.returns.base import ReturnModel, at, correlated
 
 
 class _NetMean(ReturnModel):
-    mean: PerAsset
+    mean: Mean
 
     def __post_init__(self) -> None:
         if any((item <= -1).any() for item in self.mean.items):
@@ -38,7 +38,7 @@ class Normal(_NetMean):
     """Normal returns with net `mean` and `covariance`."""
 
     key = "normal"
-    covariance: Covariance
+    covariance: ReturnCovariance
 
     @cached_property
     def _roots(self) -> Schedule:
@@ -56,7 +56,7 @@ class Factor(_NetMean):
 
     key = "factor"
     loadings: Annotated[Schedule, Shape(("factor", "asset"))]
-    specific_variance: Rate
+    specific_variance: Accrual
     factor_covariance: (
         Annotated[Schedule, Shape(("factor", "factor"), semidefinite=True)] | None
     ) = None

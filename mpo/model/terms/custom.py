@@ -58,6 +58,8 @@ class _Custom(Term):
 
     def _call(self, step: Step, watch: Callable[[Step], Any] = lambda step: step) -> Any:
         counted = replace(step, period=step.period + self._skipped, skipped=self._skipped)
+        if isinstance(self, Cost) and self.is_cash:  # the cash that is left depends on it
+            counted = replace(counted, cash_before=None, cash=None)
         try:
             return self._written(watch(counted))
         except MpoError:

@@ -1,4 +1,4 @@
-"""Linear limits on sectors, factors and shares of the portfolio's value."""
+"""Linear limits on sectors, factors and shares of the portfolio's value v."""
 
 from __future__ import annotations
 
@@ -9,39 +9,22 @@ import numpy as np
 from mpo.model.form import Form
 from mpo.model.matrix import Array
 from mpo.model.parameters import Cap, Floor, ParameterError, Schedule, Shape, require_one
-from mpo.model.term import Limit, Step
-from mpo.model.terms.ranges import Range, between, range_constraints, range_excess, share_rows
+from mpo.model.term import Limit, MayBeActive, Step
+from mpo.model.terms.ranges import (
+    Range,
+    between,
+    range_constraints,
+    range_excess,
+    share_constraints,
+    share_excess,
+)
 
 Loadings = Annotated[Schedule, Shape(("factor", "asset"), missing=0.0)]
 Groups = Annotated[Schedule, Shape(("factor", "asset"), missing=0.0, members=True)]
 
 
-class _Linear(Limit):
-    """lower <= R z <= upper."""
-
-    def rows(self, period: int) -> tuple[Array, Range]:
-        raise NotImplementedError
-
-    def excess(self, step: Step) -> Array:
-        rows, limits = self.rows(step.period)
-        return range_excess(step.post_trade @ rows.T, limits)
-
-    def constraints(self, step: Step) -> list[Any]:
-        rows, limits = self.rows(step.period)
-        return range_constraints(rows @ step.post_trade, limits, step.unit)
-
-    def form(self, form: Form) -> None:
-        rows, limits = self.rows(form.period)
-        form.linear(form.post_trade.times(rows), *limits)
-
-
-def _shares(loadings: Array, limits: Range) -> tuple[Array, Range]:
-    rows = share_rows(loadings, limits)
-    return rows if len(rows) else 0 * loadings, (np.array([-np.inf]), np.zeros(1))
-
-
-class Weight(_Linear):
-    """min 1'z <= z <= max 1'z."""
+class Weight(MayBeActive, Limit):
+    """min v <= z <= max v. With `active`, these are counted from the benchmark's weights."""
 
     key = "weight"
     min: Floor | None = None
@@ -50,12 +33,25 @@ class Weight(_Linear):
     def __post_init__(self) -> None:
         require_one(self, "min", "max")
 
-    def rows(self, period: int) -> tuple[Array, Range]:
-        limits = between(self.min, self.max, period)
-        return _shares(np.eye(len(limits[0])), limits)
+    def _limits(self, source: Step | Form) -> Range:
+        lower, upper = between(self.min, self.max, source.period)
+        if not self.active:
+            return lower, upper
+        assert source.benchmark is not None
+        weights = source.benchmark.weights[source.period]
+        return lower + weights, upper + weights
+
+    def excess(self, step: Step) -> Array:
+        return share_excess(step.post_trade, step.value, self._limits(step))
+
+    def constraints(self, step: Step) -> list[Any]:
+        return share_constraints(step.post_trade, step.value, self._limits(step))
+
+    def form(self, form: Form) -> None:
+        form.shares(form.post_trade, *self._limits(form))
 
 
-class Neutral(_Linear):
+class Neutral(MayBeActive, Limit):
     """F z = 0, where F is `loadings`, or has a row of ones for each of `groups`."""
 
     key = "neutral"
@@ -71,12 +67,24 @@ class Neutral(_Linear):
         assert given is not None
         return given[period]
 
-    def rows(self, period: int) -> tuple[Array, Range]:
-        return self.factors(period), (np.zeros(1), np.zeros(1))
+    def limits(self, period: int) -> Range:
+        return np.zeros(1), np.zeros(1)
+
+    def excess(self, step: Step) -> Array:
+        exposures = self.positions(step) @ self.factors(step.period).T
+        return range_excess(exposures, self.limits(step.period))
+
+    def constraints(self, step: Step) -> list[Any]:
+        exposures = self.factors(step.period) @ self.positions(step)
+        return range_constraints(exposures, self.limits(step.period), step.unit)
+
+    def form(self, form: Form) -> None:
+        exposures = self.positions(form).times(self.factors(form.period))
+        form.linear(exposures, *self.limits(form.period))
 
 
 class Exposure(Neutral):
-    """min <= F z <= max, in dollars, or as fractions of 1'z with `relative: true`."""
+    """min <= F z <= max, in dollars, or as shares of v with `relative: true`."""
 
     key = "exposure"
     min: Annotated[Schedule, Shape(("factor",), missing=-np.inf)] | None = None
@@ -87,7 +95,24 @@ class Exposure(Neutral):
         super().__post_init__()
         require_one(self, "min", "max")
 
-    def rows(self, period: int) -> tuple[Array, Range]:
-        limits = between(self.min, self.max, period)
-        factors = self.factors(period)
-        return _shares(factors, limits) if self.relative else (factors, limits)
+    def limits(self, period: int) -> Range:
+        return between(self.min, self.max, period)
+
+    def excess(self, step: Step) -> Array:
+        if not self.relative:
+            return super().excess(step)
+        exposures = self.positions(step) @ self.factors(step.period).T
+        return share_excess(exposures, step.value, self.limits(step.period))
+
+    def constraints(self, step: Step) -> list[Any]:
+        if not self.relative:
+            return super().constraints(step)
+        exposures = self.factors(step.period) @ self.positions(step)
+        return share_constraints(exposures, step.value, self.limits(step.period))
+
+    def form(self, form: Form) -> None:
+        if not self.relative:
+            super().form(form)
+            return
+        exposures = self.positions(form).times(self.factors(form.period))
+        form.shares(exposures, *self.limits(form.period))

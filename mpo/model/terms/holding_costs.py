@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from mpo.model.algebra import Affine
 from mpo.model.form import Form
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array, Matrix
-from mpo.model.parameters import Amount, ParameterError, Rate
+from mpo.model.parameters import Accrual, Amount, ParameterError
 from mpo.model.pieces import Huber
-from mpo.model.term import Cost, Step
+from mpo.model.term import Cost, MayBeActive, Step
 
 
 def deviation(covariance: Matrix, post_trade: Array) -> Array:
@@ -19,11 +20,38 @@ def deviation(covariance: Matrix, post_trade: Array) -> Array:
     return np.sqrt(np.maximum(covariance.form(post_trade), 0))
 
 
+class OfVariance(MayBeActive):
+    """A term in the variance of the coming period's gain or, with `active`, of that less the
+    benchmark's. An index that the assets do not replicate adds a variance of its own."""
+
+    def _residual(self, source: Step | Form) -> float:
+        return source.benchmark.residual_variance if self.active and source.benchmark else 0.0
+
+    def variance(self, step: Step) -> Array:
+        variance = np.maximum(step.covariance.form(self.positions(step)), 0)
+        residual = self._residual(step)
+        return variance + residual * step.value[:, 0] ** 2 if residual else variance
+
+    def swings(self, step: Step) -> Any:
+        """A cvxpy vector whose squared length is the variance."""
+        swings = step.covariance.root() @ self.positions(step)
+        residual = self._residual(step)
+        return cp.hstack([swings, residual**0.5 * step.value]) if residual else swings
+
+    def swing_rows(self, form: Form) -> Affine:
+        """The same vector, as rows of a stage."""
+        rows = self.positions(form).times(form.covariance.root())
+        residual = self._residual(form)
+        if not residual:
+            return rows
+        return Affine.stack([rows, form.value.times(np.array([residual**0.5]))])
+
+
 class ShortFee(Cost):
     """rate'(z)-."""
 
     key = "short_fee"
-    rate: Rate
+    rate: Accrual
 
     def value(self, step: Step) -> Array:
         return -(np.minimum(step.post_trade, 0) @ self.rate[step.period])
@@ -60,7 +88,7 @@ class TotalShortFee(Cost):
         return weight * cp.power(cp.pos(short), self.power)
 
 
-class Risk(Cost):
+class Risk(OfVariance, Cost):
     """aversion z'Σz."""
 
     key = "risk"
@@ -68,17 +96,19 @@ class Risk(Cost):
     aversion: Amount
 
     def value(self, step: Step) -> Array:
-        return self.aversion[step.period] * step.covariance.form(step.post_trade)
+        return self.aversion[step.period] * self.variance(step)
 
     def expression(self, step: Step) -> Any:
-        weight = self.aversion[step.period] * step.unit
-        return weight * cp.sum_squares(step.covariance.root() @ step.post_trade)
+        return self.aversion[step.period] * step.unit * cp.sum_squares(self.swings(step))
 
     def form(self, form: Form) -> None:
-        form.cost(form.post_trade.square(form.covariance * float(self.aversion[form.period])))
+        aversion = float(self.aversion[form.period])
+        form.cost(self.positions(form).square(form.covariance * aversion))
+        if residual := self._residual(form):
+            form.cost(form.value.square(Matrix.of(np.array([aversion * residual]))))
 
 
-class DeviationRisk(Cost):
+class DeviationRisk(OfVariance, Cost):
     """aversion sqrt(z'Σz)."""
 
     key = "std_risk"
@@ -86,11 +116,10 @@ class DeviationRisk(Cost):
     aversion: Amount
 
     def value(self, step: Step) -> Array:
-        return self.aversion[step.period] * deviation(step.covariance, step.post_trade)
+        return self.aversion[step.period] * np.sqrt(self.variance(step))
 
     def expression(self, step: Step) -> Any:
-        return self.aversion[step.period] * cp.norm(step.covariance.root() @ step.post_trade)
+        return self.aversion[step.period] * cp.norm(self.swings(step))
 
     def form(self, form: Form) -> None:
-        rows = form.post_trade.times(form.covariance.root())
-        form.piece(Huber(rows, float(self.aversion[form.period])))
+        form.piece(Huber(self.swing_rows(form), float(self.aversion[form.period])))

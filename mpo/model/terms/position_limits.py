@@ -10,7 +10,7 @@ from mpo.model.form import Form, Usage
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array
 from mpo.model.parameters import Amount, Cap, Floor, Number, ParameterError, require_one
-from mpo.model.term import Limit, Step
+from mpo.model.term import Limit, MayBeActive, Step
 from mpo.model.terms.ranges import between, range_constraints, range_excess
 
 
@@ -29,8 +29,8 @@ class LongOnly(Limit):
         form.box(form.post_trade, 0.0, np.inf)
 
 
-class Position(Limit):
-    """min <= z <= max, in dollars."""
+class Position(MayBeActive, Limit):
+    """min <= z <= max, in dollars. With `active`, z is counted from the benchmark's holdings."""
 
     key = "position"
     min: Floor | None = None
@@ -40,14 +40,14 @@ class Position(Limit):
         require_one(self, "min", "max")
 
     def excess(self, step: Step) -> Array:
-        return range_excess(step.post_trade, between(self.min, self.max, step.period))
+        return range_excess(self.positions(step), between(self.min, self.max, step.period))
 
     def constraints(self, step: Step) -> list[Any]:
         limits = between(self.min, self.max, step.period)
-        return range_constraints(step.post_trade, limits, step.unit)
+        return range_constraints(self.positions(step), limits, step.unit)
 
     def form(self, form: Form) -> None:
-        form.box(form.post_trade, *between(self.min, self.max, form.period))
+        form.box(self.positions(form), *between(self.min, self.max, form.period))
 
 
 class TotalValue(Limit):
@@ -79,25 +79,30 @@ class TotalValue(Limit):
 
 
 class _LongShort(Limit):
-    """long 1'(z)+ + short 1'(z)- <= bound."""
+    """long 1'(z)+ + short 1'(z)- <= share v + dollars, for the value v."""
 
-    def weights(self, period: int) -> tuple[float, float, float]:
-        """(long, short, bound)."""
+    def weights(self, period: int) -> tuple[float, float, float, float]:
+        """(long, short, share, dollars)."""
         raise NotImplementedError
 
     def excess(self, step: Step) -> Array:
-        long, short, bound = self.weights(step.period)
+        long, short, share, dollars = self.weights(step.period)
         owed = -np.minimum(step.post_trade, 0).sum(axis=-1)
-        return long * step.post_trade.sum(axis=-1) + (long + short) * owed - bound
+        used = long * step.post_trade.sum(axis=-1) + (long + short) * owed
+        return np.asarray(used - share * step.value[:, 0] - dollars)
 
     def constraints(self, step: Step) -> list[Any]:
-        long, short, bound = self.weights(step.period)
+        long, short, share, dollars = self.weights(step.period)
         owed = cp.sum(cp.neg(step.post_trade))
-        return [long * cp.sum(step.post_trade) + (long + short) * owed <= bound / step.unit]
+        used = long * cp.sum(step.post_trade) + (long + short) * owed
+        return [used <= share * step.value + dollars / step.unit]
 
     def form(self, form: Form) -> None:
-        long, short, bound = self.weights(form.period)
-        form.budget(bound, Usage(form.post_trade, long, short))
+        long, short, share, dollars = self.weights(form.period)
+        usages = [Usage(form.post_trade, long - share, short + share)]
+        if form.variables.cash is not None:
+            usages.append(Usage(form.variables.cash, -share, share))
+        form.budget(dollars, *usages)
 
 
 class TotalShort(_LongShort):
@@ -106,38 +111,37 @@ class TotalShort(_LongShort):
     key = "total_short"
     max: Amount
 
-    def weights(self, period: int) -> tuple[float, float, float]:
-        return 0.0, 1.0, float(self.max[period])
+    def weights(self, period: int) -> tuple[float, float, float, float]:
+        return 0.0, 1.0, 0.0, float(self.max[period])
 
 
 class ShortRatio(_LongShort):
-    """1'(z)- <= max 1'z."""
+    """1'(z)- <= max v."""
 
     key = "short_ratio"
     max: Amount
 
-    def weights(self, period: int) -> tuple[float, float, float]:
-        ratio = float(self.max[period])
-        return -ratio, 1 + ratio, 0.0
+    def weights(self, period: int) -> tuple[float, float, float, float]:
+        return 0.0, 1.0, float(self.max[period]), 0.0
 
 
 class Leverage(_LongShort):
-    """||z||_1 <= max A, where A is `capital`, or 1'z without it, or both with `count_value`."""
+    """||z||_1 <= max A, where A is `capital`, or v without it, or both with `count_value`."""
 
     key = "leverage"
     max: Amount
     capital: Amount | None = None
     count_value: bool = False
 
-    def weights(self, period: int) -> tuple[float, float, float]:
+    def weights(self, period: int) -> tuple[float, float, float, float]:
         ratio = float(self.max[period])
         capital = 0.0 if self.capital is None else float(self.capital[period])
-        credit = ratio if self.count_value or self.capital is None else 0.0
-        return 1 - credit, 1 + credit, ratio * capital
+        share = ratio if self.count_value or self.capital is None else 0.0
+        return 1.0, 1.0, share, ratio * capital
 
 
 class Concentration(Limit):
-    """The sum of the `count` largest entries of z <= max 1'z."""
+    """The sum of the `count` largest entries of z <= max v."""
 
     key = "concentration"
     count: int
@@ -149,9 +153,9 @@ class Concentration(Limit):
 
     def excess(self, step: Step) -> Array:
         largest = np.sort(step.post_trade, axis=-1)[..., -self.count :].sum(axis=-1)
-        return largest - self.max[step.period] * step.post_trade.sum(axis=-1)
+        return largest - self.max[step.period] * step.value[:, 0]
 
     def constraints(self, step: Step) -> list[Any]:
         held = step.post_trade
         largest = cp.sum_largest(held, self.count) if self.count < held.size else cp.sum(held)
-        return [largest <= self.max[step.period] * cp.sum(held)]
+        return [largest <= self.max[step.period] * step.value]

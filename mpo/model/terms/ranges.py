@@ -35,8 +35,21 @@ def range_constraints(values: Any, limits: Range, unit: float) -> list[Any]:
     ]
 
 
-def share_rows(loadings: Array, limits: Range) -> Array:
-    """Rows R for which R z <= 0 says: lower 1'z <= loadings z <= upper 1'z."""
-    lower, upper = (np.broadcast_to(side, len(loadings)) for side in limits)
+def share_excess(values: Array, total: Array, limits: Range) -> Array:
+    """Of the limits lower total <= values <= upper total, where `total` is a column."""
+    excess = np.full(len(values), -np.inf)
+    for sign, shares in zip((-1.0, 1.0), limits, strict=True):
+        limited = np.broadcast_to(np.isfinite(shares), values.shape[1])
+        if limited.any():
+            allowed = total * np.broadcast_to(shares, len(limited))[limited]
+            excess = np.maximum(excess, (sign * (values[:, limited] - allowed)).max(axis=1))
+    return excess
+
+
+def share_constraints(values: Any, total: Any, limits: Range) -> list[Any]:
+    lower, upper = (np.broadcast_to(side, values.shape) for side in limits)
     low, high = np.isfinite(lower), np.isfinite(upper)
-    return np.vstack([lower[low, None] - loadings[low], loadings[high] - upper[high, None]])
+    return [
+        *([values[low] >= total * lower[low]] if low.any() else []),
+        *([values[high] <= total * upper[high]] if high.any() else []),
+    ]

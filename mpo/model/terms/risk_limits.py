@@ -6,20 +6,21 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from mpo.model.algebra import Affine
 from mpo.model.form import Form
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array, Matrix
-from mpo.model.parameters import Amount, ParameterError, Schedule, Shape
+from mpo.model.parameters import Allowance, Amount, Deviation, ParameterError, Schedule, Shape
 from mpo.model.pieces import Cone
 from mpo.model.term import Limit, Step
-from mpo.model.terms.holding_costs import deviation
+from mpo.model.terms.holding_costs import OfVariance, deviation
 
 
 class Variance(Limit):
     """z'Σz <= max, for the model's Σ or for each covariance of `scenarios`."""
 
     key = "variance"
-    max: Amount
+    max: Allowance
     scenarios: (
         Annotated[Schedule, Shape(("scenario", "asset", "asset"), semidefinite=True)] | None
     ) = None
@@ -46,24 +47,32 @@ class Variance(Limit):
             form.ball(form.post_trade.times(each.root()), self._radius(form.period))
 
 
-class Volatility(Limit):
-    """sqrt(z'Σz) <= max 1'z."""
+class Volatility(OfVariance, Limit):
+    """sqrt(z'Σz) <= max v, for the value v."""
 
     key = "volatility"
-    max: Amount
+    max: Deviation
 
     def excess(self, step: Step) -> Array:
-        allowed = self.max[step.period] * step.post_trade.sum(axis=-1)
-        return deviation(step.covariance, step.post_trade) - allowed
+        return np.asarray(np.sqrt(self.variance(step)) - self.max[step.period] * step.value[:, 0])
 
     def constraints(self, step: Step) -> list[Any]:
-        allowed = self.max[step.period] * cp.sum(step.post_trade)
-        return [cp.norm(step.covariance.root() @ step.post_trade) <= allowed]
+        return [cp.norm(self.swings(step)) <= self.max[step.period] * step.value]
 
     def form(self, form: Form) -> None:
-        allowed = np.full(len(form.post_trade), self.max[form.period])
-        rows = form.post_trade.times(np.vstack([allowed, form.covariance.root()]))
-        form.piece(Cone(rows))
+        allowed = form.value.times(np.atleast_1d(self.max[form.period]))
+        form.piece(Cone(Affine.stack([allowed, self.swing_rows(form)])))
+
+
+class TrackingError(Volatility):
+    """The standard deviation of the gain less the benchmark's <= max v."""
+
+    key = "tracking_error"
+    active: bool = True
+
+    def __post_init__(self) -> None:
+        if not self.active:
+            raise ParameterError("a tracking error is always active", "Use `volatility`.")
 
 
 class _Sampled(Limit):

@@ -9,11 +9,13 @@ import numpy as np
 from mpo.model.form import Form, Usage
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array
-from mpo.model.parameters import Amount, Schedule, Shape, require_one
+from mpo.model.parameters import Allowance, PerTime, Schedule, Shape, require_one
 from mpo.model.term import Limit, Step
 from mpo.model.terms.ranges import Range, range_constraints, range_excess
 
-Size = Annotated[Schedule, Shape(("asset",), minimum=0, missing=np.inf, riskless=np.inf)]
+Size = Annotated[
+    Schedule, Shape(("asset",), minimum=0, missing=np.inf, riskless=np.inf, per_time=PerTime.ADDS)
+]
 
 
 class _TradeRange(Limit):
@@ -66,7 +68,7 @@ class Turnover(Limit):
 
     key = "turnover"
     on_trades = True
-    max: Amount
+    max: Allowance
 
     def excess(self, step: Step) -> Array:
         return np.abs(step.trades).sum(axis=-1) - self.max[step.period]

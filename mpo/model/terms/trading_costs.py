@@ -9,7 +9,7 @@ import numpy as np
 from mpo.model.form import Form
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array, Matrix
-from mpo.model.parameters import ParameterError, Rate, Schedule, Shape, require_one
+from mpo.model.parameters import ParameterError, PerTime, Rate, Schedule, Shape, require_one
 from mpo.model.term import Cost, Step
 
 
@@ -60,7 +60,7 @@ class Impact(Cost):
     at_end = True
     coefficient: Rate
     power: float = 2.0
-    volume: Annotated[Schedule, Shape(("asset",), minimum=0)] | None = None
+    volume: Annotated[Schedule, Shape(("asset",), minimum=0, per_time=PerTime.ADDS)] | None = None
 
     def __post_init__(self) -> None:
         if self.power not in (1.5, 2.0):

@@ -19,7 +19,7 @@ from mpo.model.matrix import Array, Matrix
 from mpo.model.pieces import Huber, Kinked
 from mpo.model.problem import Problem
 from mpo.model.stage import Stage
-from mpo.model.term import Cost
+from mpo.model.term import Cost, Step
 from mpo.solvers.plan import InteriorPlan, Plan, SplitPlan, by_interior_point, by_splitting
 from mpo.solvers.recourse.fluctuations import Period, ReactionGains
 from mpo.solvers.recourse.rule import CostForm, Rule
@@ -106,8 +106,8 @@ class Reweighting:
         self.periods = periods
         self.memory = memory
         self.stages = problem.stages()
-        self.offset = np.broadcast_to(offset, (len(periods), len(problem.assets)))
-        self.scales = measure(self.stages, problem.initial)
+        self.offset = np.broadcast_to(offset, (len(periods), len(problem.entries)))
+        self.scales = measure(self.stages, problem.start)
         split = {stage: _power_costs(stage) for stage in set(self.stages)}
         self.power_costs, self.affine_costs = zip(
             *(split[stage] for stage in self.stages), strict=True
@@ -115,11 +115,13 @@ class Reweighting:
 
     def _plan(self, stages: Sequence[Stage], gains: ReactionGains, before: Plan | None) -> Plan:
         """The best mean holdings, given what their fluctuations cost under `gains`."""
+        size = self.offset.shape[1]
+        decision = Affine(Matrix((size, size)), Matrix.of(np.ones(size)), np.zeros(size))
         charged = [
-            stage.plus(stage.variables.post_trade.minus(offset).square(Matrix.of(penalty)))
+            stage.plus(decision.minus(offset).square(Matrix.of(penalty)))
             for stage, offset, penalty in zip(stages, self.offset, gains.penalties, strict=False)
         ] + [stages[-1]]
-        initial = self.problem.initial
+        initial = self.problem.start
         plan = None
         if not isinstance(before, InteriorPlan):  # once splitting has failed, it keeps failing
             warm = before.warm if isinstance(before, SplitPlan) else None
@@ -136,7 +138,7 @@ class Reweighting:
             stage = self.stages[t]
             counted = covariance if form == "upper" else np.zeros_like(covariance)
             squares.append([each.squares(*point, counted) for each in self.power_costs[t]])
-            step = self.problem.step(t, point[0][None], (point[1] - point[0])[None])
+            step = Step.at(stage, point[0][None], point[1][None])
             cost = float(stage.cost(*point) + self.affine_costs[t](*point))
             cost += sum(map(_PowerCost.value, self.power_costs[t], squares[t]))
             cost += sum(term.value(step)[0] for term in stage.slow if isinstance(term, Cost))

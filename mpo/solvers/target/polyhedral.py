@@ -10,7 +10,7 @@ from mpo.model.algebra import Affine
 from mpo.model.form import Form, Usage, Values
 from mpo.model.matrix import Array, Matrix
 from mpo.model.objectives.target_wealth import financing
-from mpo.model.pieces import Piece
+from mpo.model.pieces import Piece, ShareLimit
 from mpo.model.problem import Problem
 from mpo.model.term import Limit, Term
 from mpo.solvers.kernels.active_set import (
@@ -32,7 +32,9 @@ class _Rows(Form):
     """Collects the fast forms of limits as the kernel's boxes and rows."""
 
     def __init__(self, problem: Problem, period: int) -> None:
-        super().__init__(period, problem.dynamics.variables(period), problem.returns)
+        super().__init__(
+            period, problem.dynamics.variables(period), problem.returns, problem.benchmark
+        )
         self.size = len(problem.assets)
         self.fits = True
         self.boxes = np.tile([[-np.inf], [np.inf]], (2, 1, self.size))  # on u, and on z
@@ -65,6 +67,11 @@ class _Rows(Form):
                 self.row(each, high, low == high)
             if np.isfinite(low) and low != high:
                 self.row(-each, -low, False)
+
+    def shares(self, rows: Affine, least: Values, most: Values) -> None:
+        sides = (np.broadcast_to(side, len(rows)) for side in (least, most))
+        if np.isfinite(least).any() or np.isfinite(most).any():
+            self.linear(ShareLimit.of(rows, self.value, *sides).rows, -np.inf, 0.0)
 
     def budget(self, bound: Values, *usages: Usage) -> None:
         slopes = np.zeros((4, self.size))
