@@ -114,6 +114,7 @@ def _record(work: Session, market: HistoricalMarket, name: str, fingerprint: str
             "turnover": result.share_of_wealth(result.trades),
             "leverage": result.share_of_wealth(result.holdings),
             "benchmark": benchmark,
+            **result.promised,
         },
         f"backtest_positions/{name}": {
             "date": np.repeat(dates, len(market.assets)),

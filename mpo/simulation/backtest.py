@@ -17,6 +17,7 @@ from mpo.model.problem import Problem
 from mpo.model.state import FLAGS, Decision, State
 from mpo.policies.base import Policy
 from mpo.policies.execution import Execution
+from mpo.simulation.promise import Promise, promise, promise_columns
 
 BROKE_A_LIMIT = 8  # a flag of a date's status, beside those that policies set
 
@@ -90,6 +91,7 @@ class Walk:
     costs: Array
     holdings: Array
     trades: Array
+    promised: dict[str, Array]  # the fields of each date's `Promise`
     counts: Counter[str]  # of the dates with each flag
     policy: Policy | None  # as it was bound at the last date
 
@@ -105,11 +107,14 @@ class Walk:
 
 def walk(market: Market, name: str, advance: Callable[[int], None] = lambda dates: None) -> Walk:
     events: list[Event] = []
+    promises: list[Promise] = []
     latest: list[_Replanned | None] = [None]
 
     def record(event: Event) -> None:
         latest[0] = event.decision.carry
         events.append(event._replace(decision=event.decision._replace(carry=None)))
+        plan = market.plan(event.period, event.state)
+        promises.append(promise(plan.problem, plan.listed, event) if plan else Promise())
         advance(1)
 
     try:
@@ -127,6 +132,7 @@ def walk(market: Market, name: str, advance: Callable[[int], None] = lambda date
         costs=np.concatenate([*(each.paid for each in flows), [0.0]]),
         holdings=np.vstack([*(each.step.post_trade for each in flows), final.holdings]),
         trades=np.vstack([*(each.step.trades for each in flows), 0 * final.holdings]),
+        promised=promise_columns(promises),
         counts=Counter({key: int(np.count_nonzero(statuses & flags[key])) for key in flags}),
         policy=latest[0] and latest[0].policy,
     )
