@@ -85,7 +85,9 @@ class Bounds:
     """The bounds of one problem, each computed when it is first asked for."""
 
     def __init__(self, problem: Problem, known: Mapping[str, Bound] | None = None) -> None:
-        self.problem, self._known = problem, dict(known or {})
+        self.problem = problem
+        self._known = dict(known or {})
+        self.shared: dict[str, Any] = {}  # other work on the problem that several policies use
 
     def __call__(self, name: str | None = None) -> Bound:
         name = name or self.problem.objective.bound

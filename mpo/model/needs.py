@@ -31,6 +31,11 @@ INDEPENDENT = Need(
     lambda problem: problem.independent,
     "returns.model",
 )
+MARKOV = Need(
+    "returns that depend on the past through signals alone",
+    lambda problem: problem.returns.independent,
+    "returns.model",
+)
 OPEN = Need("a config with no `account`", lambda problem: problem.account is None, "account")
 STATIONARY = Need(
     "`horizon: infinite` and constant data",

@@ -96,6 +96,17 @@ class Paths:
         dividends = None if self.dividends is None else self.dividends[period]
         return Shock(self.returns[period], self.signals[period], dividends)
 
+    def signals_at(self, period: int) -> Array:
+        """Their values when a period's trade is made."""
+        return self.signals[period - 1] if period else self.initial.signals
+
+    def surprise(self, period: int) -> Array:
+        """A period's returns, less what the problem expected of them."""
+        surprise = self.returns[period] - self.problem.returns.mean_at(period)
+        if self.problem.signals is not None:
+            surprise -= self.problem.signals.expected(self.signals_at(period))
+        return np.asarray(surprise)
+
     def shocks_of(self, path: int) -> list[Shock]:
         """One path's shocks, as vectors."""
         shocks = map(self.shock, range(len(self.returns)))

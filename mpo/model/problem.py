@@ -13,7 +13,7 @@ from mpo.model.benchmark import Benchmark
 from mpo.model.dynamics import Dynamics
 from mpo.model.financing import Account, Financing
 from mpo.model.form import Form
-from mpo.model.ledger import Ledger, fees
+from mpo.model.ledger import Flows, Ledger, fees
 from mpo.model.matrix import Array, Matrix
 from mpo.model.objectives.base import Objective
 from mpo.model.rates import Rates
@@ -54,11 +54,11 @@ class Problem:
     def terms(self) -> dict[str, Term]:
         return self.objective.terms(self)
 
-    @property
+    @cached_property
     def costs(self) -> dict[str, Cost]:
         return {name: term for name, term in self.terms.items() if isinstance(term, Cost)}
 
-    @property
+    @cached_property
     def limits(self) -> dict[str, Limit]:
         return {name: term for name, term in self.terms.items() if isinstance(term, Limit)}
 
@@ -152,6 +152,15 @@ class Problem:
             return self.ledger.book(period, self.state(holdings), trades).step
         post_trade = self.dynamics.post_trade(period, holdings, trades)
         return Step(period, holdings, trades, post_trade, self.returns, benchmark=self.benchmark)
+
+    def charges(self, flows: Flows) -> dict[str, Array]:
+        """Each of the objective's costs of a booked trade, undiscounted, for each path."""
+        is_last = self.is_last(flows.step.period)
+        return {
+            name: flows.fees[name] if name in flows.fees else cost.value(flows.step)
+            for name, cost in self.costs.items()
+            if cost.applies(is_last)
+        }
 
     def start_value(self, value: Value) -> float:
         """The mean of a value function over the initial state."""

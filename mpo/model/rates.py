@@ -80,6 +80,16 @@ class Rates:
             others=tuple(piece for piece in stage.kinked if piece not in (trades, held)),
         )
 
+    def marginal(self, trades: Array) -> tuple[Array, Array]:
+        """The slopes of the trading costs just below and just above these trades."""
+        below = np.where(trades > 0, self.buy, -self.sell)
+        above = np.where(trades < 0, -self.sell, self.buy)
+        if not (self.square.any() or self.power.any()):
+            return below, above
+        curved = 2 * self.square * trades
+        curved += 1.5 * self.power * np.sign(trades) * np.sqrt(np.abs(trades))
+        return below + curved, above + curved
+
     @property
     def is_proportional(self) -> bool:
         """Whether there is nothing but a rate on purchases and one on sales."""

@@ -6,12 +6,14 @@ over its standard deviation, and ξ is standard normal. It adds B f to the expec
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from mpo.model.matrix import Array, Matrix, square_root
 from mpo.model.returns.base import ReturnModel
@@ -106,7 +108,12 @@ class Signals:
 
     def parts(self, values: Array) -> list[Array]:
         """Each signal's columns of some values."""
-        return np.split(values, np.cumsum([len(each) for each in self.items[:-1]]), axis=-1)
+        return [values[..., columns] for columns in self._columns]
+
+    @cached_property
+    def _columns(self) -> list[slice]:
+        ends = np.cumsum([0, *map(len, self.items)]).tolist()
+        return [slice(start, stop) for start, stop in itertools.pairwise(ends)]
 
     def split(self, values: Array) -> dict[str, Array]:
         """The same, by the signals' names."""
@@ -131,10 +138,21 @@ class Signals:
                 total += signal.loadings.apply(part)
         return total
 
+    @cached_property
+    def loadings(self) -> Array:
+        """B for all of them together, with a row for each asset."""
+        return np.hstack([signal.loadings.array() for signal in self.items])
+
+    @cached_property
+    def decay(self) -> Matrix:
+        """Φ for all of them together."""
+        if all(signal.decay.is_diagonal for signal in self.items):
+            return Matrix.of(np.concatenate([signal.decay.diag() for signal in self.items]))
+        return Matrix.of(block_diag(*(signal.decay.array() for signal in self.items)))
+
     def decayed(self, values: Array) -> Array:
         """Their expected values one period later."""
-        pairs = zip(self.items, self.parts(values), strict=True)
-        return np.concatenate([signal.decay.apply(part) for signal, part in pairs], axis=-1)
+        return self.decay.apply(values)
 
     def shocks(self, surprises: Array, normals: Array) -> Array:
         """C e + s∘ξ, from standardised surprises e and independent standard normals."""

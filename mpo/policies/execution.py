@@ -17,7 +17,7 @@ from mpo.model.state import PROJECTED, Decision, State
 from mpo.model.term import Step
 from mpo.policies.base import Policy
 from mpo.solvers.projection import Projection
-from mpo.solvers.scales import Scales, measure
+from mpo.solvers.scales import Scales, scales_of
 from mpo.solvers.target.trader import Trader, dollar_size
 
 
@@ -33,7 +33,7 @@ class Limits:
     @cached_property
     def scales(self) -> Scales:
         if self._trader is None:
-            return measure(self.problem.stages(), self.problem.start)
+            return scales_of(self.problem)
         size = dollar_size(self.problem) / len(self.problem.assets)
         return Scales(size, size)
 

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from mpo.model.matrix import Array
 from mpo.model.needs import PORTFOLIO, STAGES
 from mpo.model.stage import Stage
+from mpo.model.state import State
 from mpo.policies.planning import PlanningPolicy
+from mpo.policies.signals.forecasts import forecasts
 
 
 class Markowitz(PlanningPolicy):
@@ -23,3 +26,8 @@ class Markowitz(PlanningPolicy):
             np.full(len(stage.transition.mean), -stage.transition.discount)
         )
         return [stage.plus(value)]
+
+    def pull(self, period: int, state: State) -> Array | None:
+        if self.problem.signals is None or self.problem.is_last(period):
+            return None
+        return forecasts(self.problem, state, np.ones(1))[0]

@@ -11,15 +11,19 @@ from annotated_types import Gt, Le
 from mpo.bounds import diagnosis
 from mpo.bounds.base import Bounds
 from mpo.bounds.bellman import solver_note
+from mpo.bounds.runaway_signals import require_bounded
+from mpo.model.matrix import Array
 from mpo.model.needs import STAGES, Need
 from mpo.model.stage import Stage
 from mpo.model.state import Decision, State
 from mpo.model.term import Cost
 from mpo.policies.base import Description, Policy
+from mpo.policies.signals.tuning import tuned_values
+from mpo.policies.signals.values import SignalValues
 from mpo.solvers.plan import NoPlanError
 from mpo.solvers.planner import Planner
 from mpo.solvers.preparation import prepare
-from mpo.solvers.scales import Scales, measure
+from mpo.solvers.scales import Scales, scales_of
 
 # The default tolerances of the splitting loop.
 ONE_TRADE, BACKTEST, ONE_STAGE, MANY_STAGES = 1e-7, 1e-5, 1e-4, 1e-3
@@ -40,6 +44,13 @@ class PlanningPolicy(Policy):
         """The plan that begins at a period."""
         raise NotImplementedError
 
+    def pull(self, period: int, state: State) -> Array | None:
+        """What the signals add to that plan, or None if there are none.
+
+        It has the shape (paths, stages, m): each path's first few decisions v also earn pull'v.
+        """
+        return None
+
     @property
     def plans_to_end(self) -> bool:
         """Whether every later plan is a tail of the first, so that one factorisation serves all."""
@@ -47,17 +58,25 @@ class PlanningPolicy(Policy):
 
     @cached_property
     def scales(self) -> Scales:
-        return measure(self.problem.stages(), self.problem.start)
+        return scales_of(self.problem)
 
     def setup(self, bounds: Bounds, previous: Policy | None) -> None:
         accuracy = self.tolerance or (ONE_TRADE if previous is None else BACKTEST)
-        self.planner = Planner(self.problem, self.stages_from, self.scales, accuracy)
+        self.planner = Planner(self.problem, self, self.scales, accuracy)
+        self.signal_values: SignalValues | None = None
+        if self.problem.signals is not None and previous is None:
+            require_bounded(self.problem, self.scales)
+
+    def use_signal_values(self, bounds: Bounds, previous: Policy | None) -> None:
+        """Tune the value functions, unless a back-test's last ones still serve."""
+        earlier = previous.signal_values if isinstance(previous, PlanningPolicy) else None
+        self.signal_values = tuned_values(bounds, self.scales, earlier)
 
     def prepare(self) -> None:
         first = self.stages_from(0)
         if not (self.planner.is_prepared or any(stage.slow for stage in first)):
             accuracy = self.tolerance or (ONE_STAGE if len(first) == 1 else MANY_STAGES)
-            self.planner = Planner(self.problem, self.stages_from, self.scales, accuracy)
+            self.planner = Planner(self.problem, self, self.scales, accuracy)
             prepare(self.planner, self.plans_to_end)
 
     def step(self, period: int, state: State, carry: Any) -> Decision:
@@ -80,4 +99,6 @@ class PlanningPolicy(Policy):
             solver = "coordinate descent"
         elif is_fast and any(stage.slow for stage in controller.stages):
             solver = "cvxpy with Clarabel, as the policy's own cost has no fast form"
-        return Description(solver, self.planner.block)
+        tuned = self.signal_values.tuned.settings if self.signal_values else {}
+        details = {f"tuned: {name}": value for name, value in tuned.items()}
+        return Description(solver, self.planner.block, details=details)

@@ -68,15 +68,12 @@ class Recording:
         problem, period, flows = self.problem, event.period, event.flows
         weight = problem.discount**period
         total = self.series["cost"][period]
-        for name, cost in problem.costs.items():
-            if cost.applies(problem.is_last(period)):
-                value = weight * (
-                    flows.fees[name] if name in flows.fees else cost.value(flows.step)
-                )
-                self.series[f"cost_{name}"][period] = value
-                total += value
-                if cost.is_cash:
-                    self.series["cash"][period] += value
+        for name, charge in problem.charges(flows).items():
+            value = weight * charge
+            self.series[f"cost_{name}"][period] = value
+            total += value
+            if problem.costs[name].is_cash:
+                self.series["cash"][period] += value
         for name, value in problem.objective.series(problem, flows).items():
             self.series[name][period] = value
         return total.copy()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpo.model.matrix import Array
+from mpo.model.stage import Stage
 from mpo.solvers.kernels.lanes import WIDTH
 from mpo.solvers.plan import SplitPlan
 from mpo.solvers.scales import Scales
@@ -41,6 +43,7 @@ class Trial:
     states: Array
     y: Array
     multipliers: Array
+    pull: Array | None
 
 
 class Resumption(NamedTuple):
@@ -82,21 +85,38 @@ class Batch:
             self.splitting.carry(iterates, *carry)
         return Resumption(self.splitting, iterates)
 
-    def solve(self, first: int, states: Array, iterates: Iterates) -> Outcome:
+    def solve(self, first: int, states: Array, iterates: Iterates, pull: Array | None) -> Outcome:
         return self.splitting.solve(
-            states, iterates, self.tolerance, ITERATIONS, first, self.tuning.alpha
+            states, iterates, self.tolerance, ITERATIONS, first, self.tuning.alpha, pull=pull
         )
 
-    def trial(self, first: int, states: Array, iterates: Iterates) -> Trial:
+    def multipliers(self, iterates: Iterates) -> Array:
+        """Of a block's rows, with a row for each path."""
+        by_lane = (iterates.q - iterates.y) * self.splitting.rho[:, None]
+        return np.asarray(by_lane.swapaxes(1, 2).reshape(len(by_lane) * WIDTH, -1))
+
+    def for_stages(self, stages: Sequence[Stage]) -> Batch:
+        """The same steps and start, for stages that have the same pieces and other costs."""
+        batch = copy.copy(self)
+        batch.splitting = Splitting(stages, self.splitting.rho, self.splitting.backend)
+        return batch
+
+    def trial(self, first: int, states: Array, iterates: Iterates, pull: Array | None) -> Trial:
         multipliers = (iterates.q - iterates.y) * self.splitting.rho[:, None]
-        return Trial(first, states, iterates.y.copy(), multipliers)
+        return Trial(first, states, iterates.y.copy(), multipliers, pull)
 
     def _run(self, trial: Trial, tolerance: Tolerance, iterations: int) -> Outcome:
         iterates = self.start(len(trial.states))
         iterates.y[:] = trial.y
         iterates.q[:] = trial.y + trial.multipliers / self.splitting.rho[:, None]
         return self.splitting.solve(
-            trial.states, iterates, tolerance, iterations, trial.first, self.tuning.alpha
+            trial.states,
+            iterates,
+            tolerance,
+            iterations,
+            trial.first,
+            self.tuning.alpha,
+            pull=trial.pull,
         )
 
     def first_tuning(self) -> Tuning:

@@ -140,8 +140,12 @@ def by_splitting(
     accuracy: float,
     warm: WarmStart | None = None,
     iterations: int = ITERATIONS,
+    pull: Array | None = None,
 ) -> SplitPlan | None:
-    """None if a term has no fast form or the loop did not converge."""
+    """None if a term has no fast form or the loop did not converge.
+
+    With `pull`, of shape (stages, m), the first few decisions v also earn pull'v.
+    """
     if any(stage.slow for stage in stages):
         return None
     rows = Rows(stages, scales)
@@ -153,7 +157,7 @@ def by_splitting(
         iterates = warm.copy()
         iterates.q[:] = iterates.y + (iterates.q - iterates.y) * (warm.rho / splitting.rho)
     tolerance = Tolerance.relative(accuracy, scales)
-    outcome = solve_adaptively(splitting, rows, initial, iterates, tolerance, iterations)
+    outcome = solve_adaptively(splitting, rows, initial, iterates, tolerance, iterations, pull=pull)
     if not outcome.converged[0] or splitting.factorisation.flat_slope > 1e-9 * scales.price:
         return None
     return SplitPlan(
@@ -161,9 +165,11 @@ def by_splitting(
     )
 
 
-def by_interior_point(stages: Sequence[Stage], initial: Array, scales: Scales) -> InteriorPlan:
+def by_interior_point(
+    stages: Sequence[Stage], initial: Array, scales: Scales, pull: Array | None = None
+) -> InteriorPlan:
     plan = interior_solver(stages, scales)
-    status = plan.solve(initial)
+    status = plan.solve(initial, pull)
     if status in ("infeasible", "unbounded"):
         raise NoPlanError(status)
     if status != "solved":

@@ -17,7 +17,7 @@ TRIAL_STREAM = 0
 
 
 def prepare(planner: Planner, plans_to_end: bool) -> None:
-    first = planner.stages_from(0)
+    first = planner.plans.stages_from(0)
     planner.is_shared = plans_to_end and choose(first) == "riccati"
     planner.block = 256 if len(first) == 1 else 64
     plans = _plans_on_the_mean_path(planner)
@@ -31,11 +31,17 @@ def _plans_on_the_mean_path(planner: Planner) -> dict[Controller, Plan]:
     plans: dict[Controller, Plan] = {}
     state = problem.start
     warm = None
+    typical = problem.state()
+    if problem.signals is not None:  # at their mean of zero, nothing would be traded
+        typical = Paths.for_training(problem, TRIAL_STREAM, 1, 0).initial
     for period in range(problem.horizon + 1):
         controller, first = planner.controller(period)
         if controller not in plans:
+            pull = planner.plans.pull(period, typical)
             try:
-                plans[controller] = controller.nominal(state, warm)
+                plans[controller] = controller.nominal(
+                    state, warm, None if pull is None else pull[0]
+                )
             except (NoPlanError, SolverError):
                 break  # the paths will meet the same trouble, one by one, and report it
         plan = plans[controller]
@@ -67,12 +73,13 @@ def _tune(planner: Planner, batches: list[Batch]) -> None:
             carry = event.decision.carry if event else None
             first = planner.controller(period)[1]
             iterates = tuned.resume(first, count, carry).iterates
-            trials.append(tuned.trial(first, problem.vector(period, state), iterates))
+            pull = planner.plans.pull(period, state)
+            trials.append(tuned.trial(first, problem.vector(period, state), iterates, pull))
 
     collect(0)
     if periods[-1]:
         simulate(planner, paths, lambda event: collect(event.period + 1, event))
-    if controller.descends(trials[0].states):
+    if controller.descends(trials[0].states, trials[0].pull):
         return
     for each in planner.controllers.values():
         each.descent = None

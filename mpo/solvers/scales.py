@@ -9,6 +9,7 @@ import numpy as np
 
 from mpo.model.matrix import Array
 from mpo.model.pieces import Ball, Kinked
+from mpo.model.problem import Problem
 from mpo.model.stage import Stage
 
 
@@ -29,8 +30,13 @@ def _typical(values: Sequence[Array]) -> float:
     return float(np.exp(np.log(sizes[sizes > 1e-9 * sizes.max()]).mean())) if len(sizes) else 0.0
 
 
-def measure(stages: Sequence[Stage], initial: Array) -> Scales:
-    """Estimated from the first, a middle and the last stage."""
+def scales_of(problem: Problem) -> Scales:
+    strengths = [signal.deviation for signal in problem.signals.items] if problem.signals else []
+    return measure(problem.stages(), problem.start, strengths)
+
+
+def measure(stages: Sequence[Stage], initial: Array, pulls: Sequence[Array] = ()) -> Scales:
+    """Estimated from the first, a middle and the last stage, and the sizes of any other slopes."""
     first, last = stages[0], stages[-1]
     following = stages[min(1, len(stages) - 1)]
     slopes = [
@@ -55,7 +61,7 @@ def measure(stages: Sequence[Stage], initial: Array) -> Scales:
                 limits += [piece.lower, piece.upper]
             elif isinstance(piece, Ball) and piece.rows.v.array().any():
                 limits.append(piece.numbers() / np.linalg.norm(piece.rows.v.array()))
-    price, curvature, limit = _typical(slopes), _typical(curvatures), _typical(limits)
+    price, curvature, limit = _typical([*slopes, *pulls]), _typical(curvatures), _typical(limits)
     wanted = [size for size in (price / curvature if curvature else 0.0, limit) if size > 0]
     held = max(float(np.sqrt(np.mean(np.square(values)))) for values in given)
     size = max(held, min(wanted, default=0.0)) or 1.0

@@ -82,6 +82,7 @@ def solve_adaptively(
     alpha: float = RELAXATION,
     callback: int = 0,
     contrast: float = CONTRAST,
+    pull: Array | None = None,
 ) -> Outcome:
     """Solve one path in rounds that grow longer, and adjust the step sizes between them.
 
@@ -89,13 +90,16 @@ def solve_adaptively(
     round. The changes grow rare, so the convergence of the fixed-step loop carries over.
     """
     done, length = 0, FIRST_ROUND * (2 if iterates.q.any() else 1)  # a warm start has its steps
+    pulls = None if pull is None else pull[None]
     level = np.log(splitting.rho / rows.guess)
     level = np.bincount(rows.group, level) / np.maximum(np.bincount(rows.group), 1)
     while True:
         y, multipliers, excess = iterates.y[0].copy(), splitting.multipliers(iterates), []
         for _ in range(2):
             half = min(length // 2, iterations - done)
-            outcome = splitting.solve(initial[None], iterates, tolerance, half, 0, alpha, callback)
+            outcome = splitting.solve(
+                initial[None], iterates, tolerance, half, 0, alpha, callback, pulls
+            )
             done += int(outcome.iterations[0])
             stopped = outcome.iterations[0] < half or not np.isfinite(outcome.norms).all()
             if outcome.converged[0] or stopped or done >= iterations:

@@ -1,0 +1,1 @@
+"""What policies need in order to trade on signals: a value function, and its tuning."""
