@@ -1,1 +1,1 @@
-"""Speed, as ratios to peers in the same run at equal accuracy. Run `make bench`."""
+"""The measurements of docs/performance.md. Run `make bench`, or `python -m benchmarks --help`."""

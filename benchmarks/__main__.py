@@ -1,16 +1,66 @@
-"""Prints the table of docs/performance.md. Name modules to run only those."""
+"""Prints the rows of docs/performance.md."""
 
+import argparse
 import importlib
+import os
 import sys
+import time
 
 from threadpoolctl import threadpool_limits
 
-MODULES = ("steps", "control", "target", "recourse", "scale", "backtest", "whole")
+from benchmarks.harness import QUICK
 
-print("| Measurement | mpo | Peer | Result | Target | Met |", "|---" * 6 + "|", sep="\n")
-for name in sys.argv[1:] or MODULES:
-    module = importlib.import_module(f"benchmarks.{name}")
-    with threadpool_limits(1):
-        for row in module.rows():
-            cells = row.what, row.ours, row.peer, row.result, row.target, "yes" if row.met else "no"
-            print(f"| {' | '.join(cells)} |", flush=True)
+MODULES = (
+    "steps",
+    "backtest",
+    "whole",
+    "account",
+    "signals",
+    "control",
+    "target",
+    "recourse",
+    "scale",
+)
+
+
+def catalogue() -> dict:
+    """Every benchmark by its name: `module.part` if the module has PARTS, and else `module`."""
+    found = {}
+    for name in MODULES:
+        module = importlib.import_module(f"benchmarks.{name}")
+        if hasattr(module, "PARTS"):
+            found |= {f"{name}.{part}": rows for part, rows in module.PARTS.items()}
+        else:
+            found[name] = module.rows
+    return found
+
+
+def main() -> None:
+    known = catalogue()
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "names", nargs="*", help=f"a module, or any of: {', '.join(known)}. By default, all"
+    )
+    parser.add_argument(
+        "--quick", action="store_true", help="tiny sizes, only to check that the benchmarks work"
+    )
+    arguments = parser.parse_args()
+    if arguments.quick:
+        os.environ[QUICK] = "1"
+    chosen = []
+    for name in arguments.names or MODULES:
+        matches = [each for each in known if name in (each, each.split(".")[0])]
+        if not matches:
+            parser.error(f"there is no benchmark '{name}'. Choose from {', '.join(known)}")
+        chosen += matches
+    print("| Measurement | mpo | For comparison | Result |", "|---|---|---|---|", sep="\n")
+    for name in chosen:
+        began = time.perf_counter()
+        with threadpool_limits(1):
+            for row in known[name]():
+                print(f"| {row.what} | {row.ours} | {row.peer} | {row.result} |", flush=True)
+        print(f"({name} took {time.perf_counter() - began:.0f} s)", file=sys.stderr)
+
+
+if __name__ == "__main__":
+    main()

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import mpo
-from benchmarks.harness import Row, ratio
+from benchmarks.harness import Row, ratio, rms, size
 from benchmarks.peers import TOLERANCES, Osqp
 from mpo.experiment.examples import example
 from mpo.experiment.reproduce.odonoghue2012 import ITERATIONS, perturbed
@@ -32,18 +32,19 @@ def _against_osqp(name: str, problem, states) -> Row:
     stages, (seconds, found) = problem.stages(), _ours(problem, states)
     peer, exact = Osqp(stages), Osqp(stages)
     index = np.add.outer(peer.qp.variable_starts, np.arange(peer.qp.m))
-    exact = np.array([exact.solve(state, 1e-8)[0][0][index] for state in states])
+    exact = np.array([exact.solve(state, 1e-8).variables[index] for state in states])
     held = problem.objective.system == "portfolio"
     ours = np.array([each.inputs + (each.states if held else 0) for each in found])
-    error = np.sqrt(np.mean((ours - exact) ** 2))
+    error = rms(ours - exact)
     for tolerance in TOLERANCES:
-        first = peer.solve(problem.initial, tolerance)[0]
+        first = peer.solve(problem.initial, tolerance).start
         passes = [[peer.solve(state, tolerance, first) for state in states] for _ in range(3)]
-        decisions = np.array([solution[0][index] for solution, _ in passes[-1]])
-        if (theirs := np.sqrt(np.mean((decisions - exact) ** 2))) <= 2 * error:
+        decisions = np.array([solved.variables[index] for solved in passes[-1]])
+        if (theirs := rms(decisions - exact)) <= 2 * error:
             break
     what = f"Warm OSC solve, {name} (RMS error {error:.0e}; OSQP's {theirs:.0e})"
-    return ratio(what, seconds, "OSQP", min(np.mean([t for _, t in each]) for each in passes), 1)
+    fastest = min(np.mean([solved.seconds for solved in each]) for each in passes)
+    return ratio(what, seconds, "OSQP", fastest)
 
 
 def _against_clarabel(name: str, problem, states) -> Row:
@@ -56,12 +57,12 @@ def _against_clarabel(name: str, problem, states) -> Row:
         times.append(peer.seconds)
         error = max(error, abs(solution.objective / peer.value - 1))
     what = f"Warm OSC solve, {name} (objectives agree to {error:.0e})"
-    return ratio(what, seconds, "Clarabel", min(times), 1)
+    return ratio(what, seconds, "Clarabel", min(times))
 
 
 def rows() -> Iterator[Row]:
     for kind in ITERATIONS:
-        for size in ("medium", "large"):
-            problem = mpo.load_problem(example(f"odonoghue2012/{kind}-{size}"))
+        for scale in ("medium", "large")[: size(2, 1)]:
+            problem = mpo.load_problem(example(f"odonoghue2012/{kind}-{scale}"))
             compare = _against_clarabel if kind == "estimation" else _against_osqp
-            yield compare(f"{kind} {size}", problem, perturbed(problem.initial, 8))
+            yield compare(f"{kind} {scale}", problem, perturbed(problem.initial, size(8, 2)))

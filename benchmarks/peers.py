@@ -1,104 +1,45 @@
-"""The same plans in OSQP's best form: sparse, set up once, and updated."""
+"""Other solvers on mpo's plans. Each is set up once for a plan, and then updated for a state.
+
+Only the calls to the solver are timed: its update and its solve.
+"""
 
 import time
+from typing import Any, NamedTuple
 
+import daqp
 import numpy as np
 import osqp
+import piqp
 import scipy.sparse as sparse
 
+from benchmarks.qp import Qp
 from mpo.model.matrix import Array
 from mpo.model.stage import Stage
 
-TOLERANCES = [10 ** (-k / 2) for k in range(2, 19)]
+TOLERANCES = [10 ** (-k / 2) for k in range(2, 23)]
 
 
-class Qp:
-    """A plan of kinked pieces as a QP.
-
-    Each stage's variables are its decision (for a portfolio, the post-trade holdings), its state
-    unless the decision before it fixes that, and two parts of each kinked row that has a price:
-    purchases and sales, or longs and shorts. The initial state is a parameter.
-    """
-
-    def __init__(self, stages: list[Stage]) -> None:
-        (m, n), self.n = stages[0].cost.vx.shape, len(stages[0].cost.x)
-        self.size, self.variable_starts, self.row_starts = n, [], []
-        self._rules: list[tuple[sparse.csr_array, Array, Array]] = []
-        self._width = n + sum(n + m + 2 * stage.size for stage in stages)
-        self._hessian = sparse.csr_array((self._width, self._width))
-        self._gradient, self.constant = np.zeros(self._width), 0.0
-        state = sparse.eye_array(n, self._width, format="csr")
-        for t, stage in enumerate(stages):
-            self.variable_starts.append(self.size - n)
-            self.row_starts.append(sum(len(low) for _, low, _ in self._rules))
-            decision = self._variables(m)
-            self._add(stage, state, decision)
-            if t + 1 < len(stages):
-                following, offset = _rows(stage.transition.mean, state, decision)
-                state = following
-                if not stage.transition.mean.x.is_zero or offset.any():
-                    state = self._variables(n)
-                    self._rules.append((state - following, offset, offset))
-        rows, self.lower, self.upper = zip(*self._rules, strict=True)
-        self.lower, self.upper = np.concatenate(self.lower), np.concatenate(self.upper)
-        self.rows = sparse.vstack(rows).tocsc()[:, : self.size]
-        self.hessian = self._hessian.tocsc()[: self.size, : self.size]
-        self.gradient, self.m = self._gradient[: self.size], m
-
-    def _variables(self, count: int) -> sparse.csr_array:
-        self.size += count
-        return sparse.eye_array(count, self._width, k=self.size - count, format="csr")
-
-    def _add(self, stage: Stage, state: sparse.csr_array, decision: sparse.csr_array) -> None:
-        both, cost = sparse.vstack([state, decision]), stage.cost
-        self._hessian += 2 * both.T @ sparse.csr_array(cost.hessian()) @ both
-        self._gradient += both.T @ np.concatenate([cost.x, cost.v])
-        self.constant += cost.constant
-        if stage.equality is not None:
-            rows, offset = _rows(stage.equality, state, decision)
-            self._rules.append((rows, -offset, -offset))
-        ups, downs = [], []
-        for piece, index in stage.split(np.arange(stage.size)):
-            rows, offset = _rows(piece.rows, state, decision)
-            plus, minus, lower, upper = piece.numbers()
-            bends = any((b.plus + b.minus)[np.isin(b.rows, index)].any() for b in stage.budgets)
-            if piece.has_limit:
-                self._rules.append((rows, lower - offset, upper - offset))
-            if (lower >= 0).all() or (lower == upper).all() or not (bends or (plus + minus).any()):
-                self._gradient += rows.T @ np.where(upper <= 0, -minus, plus)
-                up, down = rows, 0 * rows
-            else:
-                up, down = self._variables(len(index)), self._variables(len(index))
-                self._gradient += up.T @ plus + down.T @ minus
-                self._rules.append((up - down - rows, offset, offset))
-                self._rules += [(part, 0 * offset, offset + np.inf) for part in (up, down)]
-            ups.append(up)
-            downs.append(down)
-        if stage.budgets:
-            up, down = sparse.vstack(ups).tocsr(), sparse.vstack(downs).tocsr()
-        for budget in stage.budgets:
-            row = budget.plus @ up[budget.rows] + budget.minus @ down[budget.rows]
-            self._rules.append(
-                (sparse.csr_array(row[None]), np.array([-np.inf]), np.array([budget.bound]))
-            )
-
-
-def _rows(rows, state, decision):
-    on_state, on_decision = (sparse.csr_array(part.array()) for part in (rows.x, rows.v))
-    return on_state @ state + on_decision @ decision, rows.offset
+class Solved(NamedTuple):
+    variables: Array  # the first stage's decision comes first
+    start: Any  # for a later solve
+    seconds: float
 
 
 class Osqp:
-    def __init__(self, stages: list[Stage]) -> None:
-        self.qp = qp = Qp(stages)
-        n, self.solver = qp.n, osqp.OSQP()
-        self._pull, self._push = qp.hessian[n:, :n].tocsr(), qp.rows[:, :n].tocsr()
-        parts = sparse.triu(qp.hessian[n:, n:]), qp.rows[:, n:]
-        hessian, rows = (sparse.csc_matrix(part) for part in parts)
+    """ADMM, started from an earlier primal and dual solution."""
+
+    is_warm = True
+
+    def __init__(self, stages: list[Stage], is_compact: bool = False) -> None:
+        self.qp = qp = Qp(stages, is_compact)
+        n = qp.n
+        self._pull = qp.hessian[n:, :n].tocsr()
+        self._push = qp.rows[:, :n].tocsr()
+        self.solver = osqp.OSQP()
         self.solver.setup(
-            hessian,
+            sparse.csc_matrix(sparse.triu(qp.hessian[n:, n:])),
             qp.gradient[n:],
-            rows,
+            sparse.csc_matrix(qp.rows[:, n:]),
             qp.lower,
             qp.upper,
             verbose=False,
@@ -106,9 +47,9 @@ class Osqp:
             check_termination=5,
         )
 
-    def solve(self, state: Array, tolerance: float, start: tuple[Array, Array] | None = None):
-        """The primal and dual solutions, and the seconds of the update and the solve."""
-        qp, shift = self.qp, self._push @ state
+    def solve(self, state: Array, tolerance: float, start: Any = None) -> Solved:
+        qp = self.qp
+        shift = self._push @ state
         data = {"q": qp.gradient[qp.n :] + self._pull @ state}
         data |= {"l": qp.lower - shift, "u": qp.upper - shift}
         self.solver.update_settings(eps_abs=tolerance, eps_rel=tolerance)
@@ -117,8 +58,120 @@ class Osqp:
         began = time.perf_counter()
         self.solver.update(**data)
         result = self.solver.solve(raise_error=True)
-        return (result.x, result.y), time.perf_counter() - began
+        return Solved(result.x, (result.x, result.y), time.perf_counter() - began)
 
-    def tail(self, solution: tuple[Array, Array]) -> tuple[Array, Array]:
-        """A solution without its first stage, as a start for the plan of the next period."""
-        return solution[0][self.qp.variable_starts[1] :], solution[1][self.qp.row_starts[1] :]
+    def next_start(self, solved: Solved) -> Any:
+        """The start for the next period's plan: without the first stage, if there are several."""
+        if len(self.qp.variable_starts) == 1:
+            return solved.start
+        primal, dual = solved.start
+        return primal[self.qp.variable_starts[1] :], dual[self.qp.row_starts[1] :]
+
+
+class Piqp:
+    """An interior-point method, which takes no start. Limits on one variable are its bounds."""
+
+    is_warm = False
+
+    def __init__(self, stages: list[Stage], factorisation: str = "sparse_multistage") -> None:
+        self.qp = qp = Qp(stages, is_compact=True)
+        n = qp.n
+        self._pull = qp.hessian[n:, :n].tocsr()
+        self._push = qp.rows[:, :n].tocsr()
+        rows = qp.rows[:, n:].tocsr()
+        rows.eliminate_zeros()
+        self._is_equality = qp.lower == qp.upper
+        is_bound = (np.diff(rows.indptr) == 1) & (rows.sum(axis=1) == 1)
+        is_bound &= (abs(self._push).sum(axis=1) == 0) & ~self._is_equality
+        self._is_inequality = ~(is_bound | self._is_equality)
+        least = np.full(rows.shape[1], -np.inf)
+        most = np.full(rows.shape[1], np.inf)
+        np.maximum.at(least, rows[is_bound].indices, qp.lower[is_bound])
+        np.minimum.at(most, rows[is_bound].indices, qp.upper[is_bound])
+        self.solver = piqp.SparseSolver()
+        self.solver.settings.kkt_solver = getattr(piqp.KKTSolver, factorisation)
+        self.solver.settings.preconditioner_reuse_on_update = True
+        self.solver.setup(
+            P=sparse.csc_matrix(qp.hessian[n:, n:]),
+            A=sparse.csc_matrix(rows[self._is_equality]),
+            G=sparse.csc_matrix(rows[self._is_inequality]),
+            x_l=least,
+            x_u=most,
+            **self._data(np.zeros(n)),
+        )
+
+    def _data(self, state: Array) -> dict[str, Array]:
+        qp = self.qp
+        shift = self._push @ state
+        return {
+            "c": qp.gradient[qp.n :] + self._pull @ state,
+            "b": (qp.lower - shift)[self._is_equality],
+            "h_l": (qp.lower - shift)[self._is_inequality],
+            "h_u": (qp.upper - shift)[self._is_inequality],
+        }
+
+    def solve(self, state: Array, tolerance: float, start: Any = None) -> Solved:
+        data = self._data(state)
+        for name in ("eps_abs", "eps_rel", "eps_duality_gap_abs", "eps_duality_gap_rel"):
+            setattr(self.solver.settings, name, tolerance)
+        began = time.perf_counter()
+        self.solver.update(**data)
+        status = self.solver.solve()
+        seconds = time.perf_counter() - began
+        if status != piqp.PIQP_SOLVED:
+            raise RuntimeError(f"PIQP stopped with {status}")
+        return Solved(self.solver.result.x.copy(), None, seconds)
+
+
+class Daqp:
+    """A dual active-set method, for one long-only stage with a spread and quadratic impact.
+
+    The only variables are the post-trade holdings z. Trading costs are the penalty of the soft
+    constraint z = x, whose linear weight is the spread and whose quadratic weight is the impact.
+    It starts from the active set of an earlier solve or, if `keeps_factors`, from its own last one.
+    """
+
+    is_warm = True
+    ACTIVE = 1
+    LOWER = 2
+    SOFT = 8
+
+    def __init__(self, stages: list[Stage], keeps_factors: bool = False) -> None:
+        qp = Qp(stages)
+        n = qp.n
+        hessian = qp.hessian.toarray()
+        impact = -hessian[n : 2 * n, :n].diagonal()
+        _, linear, buy, sell = np.split(qp.gradient, 4)
+        none = np.zeros(n)
+        self._keeps_factors = keeps_factors
+        self._kinds = np.repeat([0, self.SOFT], n).astype(np.intc)
+        self._lower = np.zeros(2 * n)
+        self._upper = np.concatenate([np.full(n, 1e30), np.ones(n)])
+        self.solver = daqp.Model()
+        curvature = hessian[n : 2 * n, n : 2 * n] - np.diag(impact)
+        self.solver.setup(
+            curvature, linear.copy(), np.eye(n), self._upper, self._lower, self._kinds.copy()
+        )
+        self.solver.soft_weights(
+            rho_l=np.tile(1 / impact, 2),
+            rho_u=np.tile(1 / impact, 2),
+            w_l=np.concatenate([none, sell]),
+            w_u=np.concatenate([none, buy]),
+        )
+
+    def solve(self, state: Array, tolerance: float, start: Any = None) -> Solved:
+        self._lower[len(state) :] = state
+        self._upper[len(state) :] = state
+        self.solver.settings = {"primal_tol": tolerance}
+        kinds = None if start is None or self._keeps_factors else start.copy()
+        began = time.perf_counter()
+        self.solver.update(bupper=self._upper, blower=self._lower, sense=kinds)
+        holdings, _, status, info = self.solver.solve()
+        seconds = time.perf_counter() - began
+        if status <= 0:
+            raise RuntimeError(f"DAQP stopped with {status}")
+        active = self.ACTIVE * (info["lam"] != 0) + self.LOWER * (info["lam"] < 0)
+        return Solved(np.array(holdings), (self._kinds + active).astype(np.intc), seconds)
+
+    def next_start(self, solved: Solved) -> Any:
+        return solved.start

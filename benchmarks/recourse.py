@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from benchmarks.harness import Row, best_time, within
+from benchmarks.harness import Row, best_time, timed
 from mpo.bounds.base import Bounds
 from mpo.experiment.examples import example
 from mpo.policies.affine import Affine
@@ -16,4 +16,4 @@ def rows() -> Iterator[Row]:
     for name in EXAMPLES:
         bounds = Bounds(Config(example(f"boyd2014/{name}")).problem)
         seconds = best_time(partial(Affine(memory=1).bind, bounds), repeats=2)
-        yield within(f"Affine policy, {name} (n = 30, T = 99, memory 1)", seconds, 60.0)
+        yield timed(f"Affine policy, {name} (n = 30, T = 99, memory 1)", seconds)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import mpo
-from benchmarks.harness import Row, duration, within
+from benchmarks.harness import Row, duration, size, timed, times
 from mpo.experiment.examples import example
 
 LONG_ONLY = example("boyd2014/long-only")
@@ -65,7 +65,7 @@ def _apart(work: Callable[..., float], *given, **named) -> tuple[float, float]:
     """Seconds, and the process's peak memory in GB. A short case is the best of three."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         found = [pool.submit(_child, work, given, named).result()]
-        while len(found) < 3 and found[0][0] < 5:
+        while len(found) < size(3, 1) and found[0][0] < 5:
             found.append(pool.submit(_child, work, given, named).result())
     return min(found)[0], found[0][1]
 
@@ -74,19 +74,18 @@ def _growth(what: str, usual: tuple[float, float], tenfold: tuple[float, float])
     ours = " → ".join(
         f"{duration(seconds)}, {memory:.2f} GB" for seconds, memory in (usual, tenfold)
     )
-    times = tenfold[0] / usual[0]
-    return Row(what, ours, "", f"{times:.1f}×", "at most 13×", times <= 13)
+    return Row(what, ours, result=times(tenfold[0] / usual[0]))
 
 
 def rows() -> Iterator[Row]:
     usual = _apart(_bound, LONG_ONLY)
-    yield within("Bound, long-only", usual[0], 1)
-    seconds, memory = _apart(_bound, factor_config(500, 100))
-    what, met = "Bound and its run folder: 500 assets, 100 periods", seconds <= 30 and memory <= 2
-    yield Row(what, f"{duration(seconds)}, {memory:.2f} GB", "", "", "30 s, 2 GB", met)
-    seconds, _ = _apart(_trade, factor_config(3000, 10))
-    yield within("MPC trade: 3,000 assets, 20 factors, 10 periods", seconds, 2)
+    yield timed("Bound, long-only", usual[0])
+    seconds, memory = _apart(_bound, factor_config(size(500, 30), 100))
+    what = "Bound and its run folder: 500 assets, 100 periods"
+    yield Row(what, f"{duration(seconds)}, {memory:.2f} GB")
+    seconds, _ = _apart(_trade, factor_config(size(3000, 30), 10))
+    yield timed("MPC trade: 3,000 assets, 20 factors, 10 periods", seconds)
     yield _growth("Bound, horizon 99 → 990", usual, _apart(_bound, LONG_ONLY, horizon=990))
-    usual = _apart(_adp, 10_000, 99)
-    yield _growth("ADP, horizon 99 → 990", usual, _apart(_adp, 10_000, 990))
-    yield _growth("ADP, 10,000 → 100,000 paths", usual, _apart(_adp, 100_000, 99))
+    usual = _apart(_adp, size(10_000, 64), 99)
+    yield _growth("ADP, horizon 99 → 990", usual, _apart(_adp, size(10_000, 64), 990))
+    yield _growth("ADP, 10,000 → 100,000 paths", usual, _apart(_adp, size(100_000, 640), 99))

@@ -8,16 +8,19 @@ import numpy as np
 import osqp
 import scipy.sparse as sparse
 
-from benchmarks.harness import Row, best_time, ratio, within
+from benchmarks.harness import Row, best_time, ratio, rms, size, timed
 from mpo.bounds.base import Bounds
 from mpo.experiment.examples import example
 from mpo.model.dynamics import Portfolio
+from mpo.model.loop import Event, simulate
 from mpo.model.matrix import Array
 from mpo.model.objectives.target_wealth import financing
 from mpo.model.parameters import constant
 from mpo.model.returns.normal import Factor
 from mpo.model.returns.riskless import WithRiskless
+from mpo.model.state import State
 from mpo.policies.control_lyapunov import ControlLyapunov
+from mpo.policies.execution import Execution
 from mpo.policies.optimal_affine import OptimalAffine
 from mpo.simulation.sampling import Sampler
 from mpo.spec.config import Config
@@ -29,12 +32,10 @@ ACCURACY = 1e-4  # the RMS error that OSQP may leave in a trade, for a portfolio
 def _visited(policy: ControlLyapunov) -> Array:
     """The holdings along simulated paths: (periods, paths, assets)."""
     problem = policy.problem
-    holdings, returns = Sampler(problem, problem.returns, 0, problem.horizon).draw(0, policy.block)
-    states = []
-    for t, gross in enumerate(returns):
-        states.append(holdings)
-        holdings = gross * (holdings + policy.trade(t, holdings))
-    return np.array(states)
+    sampler = Sampler(problem, problem.returns, 0, problem.horizon)
+    events: list[Event] = []
+    simulate(Execution(policy), sampler.draw(0, policy.describe().block), events.append)
+    return np.array([event.state.holdings for event in events[: problem.horizon]])
 
 
 def _osqp(policy: ControlLyapunov, states: Array, tolerance: float) -> tuple[float, Array]:
@@ -43,10 +44,10 @@ def _osqp(policy: ControlLyapunov, states: Array, tolerance: float) -> tuple[flo
     It is set up once, and each step starts from the last one of the same path.
     """
     problem, n = policy.problem, states.shape[2]
-    buy, sell = financing(problem).rates(0, n)[:2]
+    rates = problem.rates(financing(problem).convex_fees, 0)
     hessian, eye = policy.rules[0].aim.curvature.array(), np.eye(n)
     bounded = np.eye(3 * n)[0 if "long_only" in problem.listed else n :]
-    budget = np.concatenate([np.zeros(n), 1 + buy, sell - 1])
+    budget = np.concatenate([np.zeros(n), 1 + rates.buy, rates.sell - 1])
     rows = np.vstack([np.hstack([eye, -eye, eye]), budget, bounded])
     lower, upper = np.zeros(len(rows)), np.full(len(rows), np.inf)
     lower[n], upper[n], linear = -np.inf, 0.0, np.zeros(3 * n)
@@ -76,7 +77,7 @@ def _step(name: str) -> Row:
     states = _visited(policy)
 
     def trades() -> list[Array]:
-        return [policy.trade(t, holdings) for t, holdings in enumerate(states)]
+        return [policy.step(t, State.of(held), None).trades for t, held in enumerate(states)]
 
     ours, sample = best_time(trades) / states[..., 0].size, states[:, :PEER_PATHS]
     exact = np.array(trades())[:, :PEER_PATHS]
@@ -85,10 +86,10 @@ def _step(name: str) -> Row:
     below = sample.sum(axis=2) < targets[:-1, None]
     for tolerance in 10.0 ** -np.arange(3, 11):
         _, theirs = _osqp(policy, sample, tolerance)
-        if np.sqrt(np.mean((theirs - exact)[below] ** 2)) <= ACCURACY:
+        if rms((theirs - exact)[below]) <= ACCURACY:
             break
-    seconds = min(_osqp(policy, sample, tolerance)[0] for _ in range(3))
-    return ratio(f"Control-Lyapunov step, {name}", ours, "warm OSQP", seconds, 20)
+    seconds = min(_osqp(policy, sample, tolerance)[0] for _ in range(size(3, 1)))
+    return ratio(f"Control-Lyapunov step, {name}", ours, "warm OSQP", seconds)
 
 
 def _factor_model(assets: int = 10_000, factors: int = 30) -> Row:
@@ -111,10 +112,10 @@ def _factor_model(assets: int = 10_000, factors: int = 30) -> Row:
     def solve() -> None:
         bounds = Bounds(problem)
         bounds()
-        OptimalAffine().bind(bounds).execute(0, problem.initial[None])
+        OptimalAffine().bind(bounds).step(0, problem.state(), None)
 
     what = f"Exact target-wealth policy and value, {assets:,} assets, {factors} factors"
-    return within(what, best_time(solve), 1.0)
+    return timed(what, best_time(solve))
 
 
 def rows() -> Iterator[Row]:
