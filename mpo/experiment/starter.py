@@ -20,11 +20,13 @@ PERIODS = {"yearly": "year", "quarterly": "quarter", "monthly": "month", "weekly
 TEMPLATE = """\
 # The costs and limits are a plausible start: put in your own.
 version: 1
-horizon: 12              # {period}s to plan for; rates below are for one {period}, not annual
+horizon: {horizon:<15} # to plan for. A rate with no unit of time is for one {period}
 capital: 1.0e6           # dollars: what the account is worth. Other values refer to it
 assets: {assets}
 {left_out}initial: 0               # dollars held now: a number, or a mapping like {{NAME: 25000}}
-terminal: hold           # keep the last holdings at market value; 0 sells them
+account:                 # no money comes in or goes out; what is not invested is cash
+  cash_rate: 0% a year   # add `borrow_rate` to allow borrowing
+benchmark: equal         # or weights by asset, or an index in the prices
 
 returns:
   model: history
@@ -41,13 +43,12 @@ costs:
 
 constraints:
   long_only: true
-  position: {{max: {cap}% of capital}}           # dollars in each asset: keep "of capital"
-  total_value: {{max: 100% of capital}}       # no borrowing
+  weight: {{max: {cap}%}}     # of the account's value, in any one asset
+  # tracking_error: {{max: 4% a year}}
 
 policies: [adp, mpc, markowitz, buy_and_hold]
 simulation: {{paths: 1000, seed: 0}}
-backtest: {{cash_rate: 0{history}}}     # interest for one {period}
-"""
+{backtest}"""
 
 
 def _from_folder(pattern: str, folder: Path) -> str:
@@ -82,17 +83,21 @@ def starter_config(patterns: Sequence[str], folder: Path, reading: Mapping[str, 
         return json.dumps(value, ensure_ascii=False)
 
     places = [_from_folder(each, folder) for each in patterns]
+    period = PERIODS.get(frequency, "day")
+    longest = counts.iloc[0]
+    short_history = f"backtest: {{min_history: {max(2, longest // 2)}}}\n"
     return TEMPLATE.format(
+        horizon=f"12 {period}s",
         assets=text([name for name in returns.columns if name in kept]),
         left_out=f"{LEFT_OUT}, as they share too few dates with the rest: {json.dumps(short)}\n"
         if short
         else "",
-        period=PERIODS.get(frequency, "day"),
+        period=period,
         prices=text(places[0] if len(places) == 1 else places),
         reading="".join(
             f"  {key}: {text(value)}\n" for key, value in reading.items() if value is not None
         ),
         frequency=frequency,
         cap=min(100, max(20, round(200 / len(kept)))),
-        history="" if counts.iloc[0] >= ENOUGH else f", min_history: {max(2, counts.iloc[0] // 2)}",
+        backtest="" if longest >= ENOUGH else short_history,
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from mpo.model.matrix import Matrix
 from mpo.model.problem import Problem
 from mpo.model.stage import Stage
 from mpo.model.term import Cost, Limit
@@ -55,6 +56,19 @@ def _twin_warnings(problem: Problem) -> list[str]:
     ]
 
 
+def _aversion(problem: Problem, curvature: Matrix) -> float:
+    """A cost's curvature in the holdings, as a multiple of their covariance."""
+    size = len(problem.assets)
+    totals = []
+    for matrix in (curvature.resized(size), problem.returns.covariance_at(0)):
+        total = matrix.diag().sum()
+        if problem.benchmark is not None and size > 1:
+            # Active risk equals total risk only for holdings that add up to zero.
+            total -= matrix.form(np.ones(size)) / size
+        totals.append(float(total))
+    return totals[0] / totals[1] if totals[1] > 0 else 0.0
+
+
 def _dollar_cap(stage: Stage) -> float:
     """The smallest positive cap in dollars of a stage's limits, or infinity."""
     caps = [piece.upper for piece in stage.kinked] + [[each.bound] for each in stage.budgets]
@@ -85,7 +99,7 @@ def _term_warnings(problem: Problem) -> list[str]:
                 "Rates are fractions: write 0.001 or 10 bp."
             )
         is_risk = stage.cost.vx.is_zero and variances.any()
-        aversion = stage.cost.vv.diag().sum() / variances.sum() if is_risk else 0.0
+        aversion = _aversion(problem, stage.cost.vv) if is_risk else 0.0
         if size >= 1e4 and aversion * size > 1e3:
             found.append(
                 f"The aversion of '{name}' is for each dollar, and leaves almost nothing worth "

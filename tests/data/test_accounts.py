@@ -8,12 +8,29 @@ from mpo.data.tables.labelled import read_labelled
 from mpo.experiment.holdings import current_holdings
 from mpo.spec.config import Config
 
+OPEN = """\
+horizon: 12
+capital: 1.0e6
+terminal: hold
+returns: {prices: prices.csv, covariance: ledoit_wolf, mean_shrinkage: 0.5}
+costs:
+  spread: {rate: 10 bp}
+  impact: {coefficient: 0.01 / capital}
+  risk: {aversion: 2.5 / capital}
+constraints:
+  long_only: true
+  position: {max: 67% of capital}
+  total_value: {max: 100% of capital}
+"""
+
 
 @pytest.fixture
 def config(folder):
     prices = mpo.read_prices("sample:stocks").frame[["IBM", "AAPL", "MSFT"]].dropna().tail(60)
     prices.to_csv("prices.csv")
-    return mpo.init(prices="prices.csv")
+    path = folder / "open.yaml"
+    path.write_text(OPEN)
+    return path
 
 
 def test_the_trade_list_never_replaces_the_prices(config, folder, cli):
@@ -52,8 +69,14 @@ def test_every_unknown_holding_is_named_at_once(config, write):
 
 
 def test_init_names_the_period_and_points_to_prices(config, cli):
-    assert "for one month" in config.read_text()
+    assert "for one month" in mpo.init(prices="prices.csv").read_text()
     assert "mpo init --prices prices.csv" in cli("init", "prices.csv", status=2)
+
+
+def test_a_starter_is_a_closed_account(config):
+    found = mpo.simulate(mpo.init(prices="prices.csv"), "adp", paths=8, jobs=1)
+    assert found.run.manifest["problem"]["benchmark"] == "equal weights"
+    assert found.table("periods/adp").query("series == 'account_cash'")["q05"].min() >= 0
 
 
 def test_a_back_test_leads_its_own_output(config, cli):
