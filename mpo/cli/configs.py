@@ -85,6 +85,10 @@ def check(config: o.Config, overrides: o.Set = None, as_json: o.Json = False) ->
             "cvxpy will solve each trade, far more slowly."
         )
     print(printable("\n".join(lines)))
+    if found["signals"]:
+        from mpo.report import signals, terminal
+
+        terminal.show_table(signals.table(found["signals"], found["period"]))
 
 
 def schema(as_json: o.Json = False) -> None:

@@ -151,7 +151,10 @@ def backtest(
                 "name": label,
                 **performance(wealth, market.cash_rate, market.per_year),
             }
-        warnings = _suspension_warnings(market) + market.warnings()
+        estimates, warnings = market.signal_findings()
+        if estimates:
+            manifest["problem"].setdefault("signals", estimates)
+        warnings += _suspension_warnings(market) + market.warnings()
         if manifest["bounds"] or manifest["policies"]:
             warnings += manifest.get("warnings", [])
         manifest["warnings"] = list(dict.fromkeys(warnings))

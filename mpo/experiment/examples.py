@@ -78,7 +78,8 @@ def init(
     else:
         source = example(name or DEFAULT)
         text = source.read_text(encoding="utf-8")
-        data = set(re.findall(r"(?:file|prices): *([\w./-]+\.\w+)", text))
+        uncommented = re.sub(r"#.*", "", text)
+        data = set(re.findall(r"(?:file|prices): *([\w./-]+\.\w+)", uncommented))
         files = {CONFIG: text.encode()} | {
             each: (source.parent / each).read_bytes() for each in data
         }

@@ -161,11 +161,7 @@ class Session:
             "limits": list(problem.limits),
             "hard_limits": problem.objective.hard_limits,
         }
-        signals = problem.signals.items if problem.signals else ()
-        self.manifest["problem"]["signals"] = {
-            each.name: {"strength": float(each.deviation.mean()), **each.details}
-            for each in signals
-        }
+        self.manifest["problem"]["signals"] = problem.signals.describe() if problem.signals else {}
         self.describe_setting()
         self.manifest.update(notes=config.notes, warnings=config.warnings)
 

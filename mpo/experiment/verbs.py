@@ -184,6 +184,7 @@ def check(config: Source, *, overrides: Overrides = ()) -> dict[str, Any]:
 
             HistoricalMarket(loaded).benchmark  # noqa: B018 - it refuses an unusable one
         examine(problem)
+        period = loaded.blueprint.reader.period
         return {
             "ok": True,
             "assets": list(problem.assets),
@@ -192,6 +193,8 @@ def check(config: Source, *, overrides: Overrides = ()) -> dict[str, Any]:
             "terms": list(problem.listed),
             "slow_terms": problem.slow_terms(),
             "policies": [entry.name for entry in entries],
+            "period": period and period.noun,
+            "signals": problem.signals.describe() if problem.signals else {},
             "notes": loaded.notes,
             "warnings": loaded.warnings,
         }

@@ -120,6 +120,10 @@ class Signals:
         names = (each.name for each in self.items)
         return dict(zip(names, self.parts(values), strict=True))
 
+    def describe(self) -> dict[str, dict[str, Any]]:
+        """Each signal's mean strength and its details, as plain values."""
+        return {s.name: {"strength": float(s.deviation.mean()), **s.details} for s in self.items}
+
     @property
     def mean_initial(self) -> Array:
         starts = [np.zeros(len(s)) if s.initial is None else s.initial for s in self.items]

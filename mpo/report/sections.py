@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from mpo.report import bands, charts, costs, fans, performance, tables, text, workings
+from mpo.report import bands, charts, costs, fans, performance, signals, tables, text, workings
 from mpo.report.canvas import Chart
 from mpo.report.findings import Findings
 from mpo.report.tables import Table
@@ -122,6 +122,11 @@ def sections(found: Findings) -> list[Section]:
             ],
             tables=_filled(tables.policies(found), tables.statistics(found), tables.bounds(found)),
             folded=_filled(tables.differences(found)),
+        ),
+        Section(
+            "Your signals",
+            charts=list(signals.decay_charts(found)),
+            tables=_filled(signals.estimates(found)),
         ),
         Section(
             "Costs and limits",

@@ -11,7 +11,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from mpo.report import cautions, comparison, costs, performance, tables, workings
+from mpo.report import cautions, comparison, costs, performance, signals, tables, workings
 from mpo.report.findings import Findings
 from mpo.report.tables import Table
 from mpo.report.text import printable
@@ -23,6 +23,7 @@ TABLES = (
     tables.policies,
     tables.statistics,
     tables.differences,
+    signals.estimates,
     costs.breakdown,
     costs.limits,
     workings.solvers,
@@ -68,6 +69,7 @@ def show_backtest(run: Run) -> None:
     _say(console, " ".join(rest))
     console.print()
     _print(console, performance.backtests(found))
+    show_table(signals.estimates(found))
     for name in list(found.backtests)[1:]:
         for caution in cautions.about_backtest(found, name):
             _say(console, f"Note: {caution}")
@@ -75,6 +77,12 @@ def show_backtest(run: Run) -> None:
         _say(console, f"Note: {note}")
     for warning in run.manifest.get("warnings", []):
         print(printable(f"Warning: {warning}"), file=sys.stderr)
+
+
+def show_table(table: Table) -> None:
+    """One table, if it has any rows."""
+    if table.rows:
+        _print(Console(highlight=False), table)
 
 
 def _say(console: Console, words: str, style: str = "") -> None:

@@ -185,7 +185,8 @@ class Config:
 
     @cached_property
     def _believed(self) -> tuple[ReturnModel | None, list[str]]:
-        return self.blueprint.returns.model() if self.blueprint.returns else (None, [])
+        returns = self.blueprint.returns
+        return returns.model(self.blueprint.own_signals) if returns else (None, [])
 
     @cached_property
     def problem(self) -> Problem:
@@ -221,11 +222,15 @@ class Config:
             return []
         rates = {"backtest.cash_rate": self.backtest.cash_rate}
         rates["The riskless rate"] = float(section.riskless[1][0]) if section.riskless else 0.0
-        return section.history.warnings() + rate_warnings(rates, section.history.per_year)
+        decay = section.history.decay_warnings(self.blueprint.reader.horizon, section.history.today)
+        return decay + section.history.warnings() + rate_warnings(rates, section.history.per_year)
 
     @cached_property
     def warnings(self) -> list[str]:
-        return no_room_to_invest(self.problem) + self.data_warnings + unit_warnings(self.problem)
+        found = no_room_to_invest(self.problem)
+        if self.blueprint.own_signals is not None:
+            found += self.blueprint.own_signals.warnings()
+        return found + self.data_warnings + unit_warnings(self.problem)
 
     def policies(
         self, names: Sequence[str] = (), defaults: Sequence[str] = ()

@@ -131,12 +131,17 @@ def from_python(value: Any, folder: Path, key: str = "", depth: int = 0) -> Node
     node = Node("", key)
     if depth > ceilings.YAML_DEPTH:
         raise node.error(f"values nest more than {ceilings.YAML_DEPTH} deep", "Flatten them.")
-    if hasattr(value, "columns") and _takes_dated_table(key, value):
-        from mpo.data.prices.table import dated_frame
+    is_signal = re.fullmatch(r"signals\..*\.file(\[\d+\])?", key) is not None
+    if is_signal and hasattr(value, "to_frame"):
+        value = value.to_frame()
+    if hasattr(value, "columns") and (is_signal or _takes_dated_table(key, value)):
+        from mpo.data.prices.table import dated_frame, widened
 
         path = folder / f"{re.sub(r'[^A-Za-z0-9_.]', '-', key)}.parquet"
+        while path.exists():  # two keys may differ only in what a file's name cannot hold
+            path = path.with_stem(f"{path.stem}-")
         try:
-            dated_frame(value).to_parquet(path)
+            dated_frame(widened(value) if is_signal else value).to_parquet(path)
         except InputError as error:
             raise node.error(error.cause, error.remedy) from None
         value = path

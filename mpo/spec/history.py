@@ -11,6 +11,8 @@ import pandas as pd
 from annotated_types import Ge
 
 from mpo.data.estimation.estimate import Estimation, fit, sample, select
+from mpo.data.estimation.scores import Scores
+from mpo.data.estimation.signal_checks import decaying_forecasts
 from mpo.data.prices.calendar import Calendar, align
 from mpo.data.prices.forecasts import Forecasts, read_forecasts
 from mpo.data.prices.layouts import NoSuchFieldError
@@ -214,15 +216,15 @@ class History:
         """The net returns that the model is fitted to."""
         return self._selected[0]
 
-    def model(self) -> tuple[ReturnModel, list[str]]:
-        """The model of all the chosen history, and notes on the dates that it used."""
+    def model(self, net: Array | None = None) -> tuple[ReturnModel, list[str]]:
+        """The model of all the chosen history, or of `net` in its place, and notes on its dates."""
         chosen, notes = self._selected
         rows = self.calendar.dates.get_indexer(chosen.index)
         if joined := np.count_nonzero((self.calendar.spans[rows] > 1).any(axis=1)):
             notes = [*notes, f"Returns are compounded across a holiday in {joined:,} periods."]
         if self.forecasts is not None:
             notes = notes + self.forecasts.note(self.today)
-        return self.fit(chosen.to_numpy(), self.forecast()), notes
+        return self.fit(chosen.to_numpy() if net is None else net, self.forecast()), notes
 
     def warnings(self) -> list[str]:
         """Doubts about the assets and dates that `model` uses, the most important first."""
@@ -237,6 +239,13 @@ class History:
             found += self.forecasts.incredible(today, chosen)
             found += self.forecasts.stale(today, self.frequency)
         return found + self._sample[1] + self._data_warnings(chosen)
+
+    def decay_warnings(self, horizon: int | None, date: pd.Timestamp) -> list[str]:
+        """A warning if the forecasts made by a date have decayed within the horizon."""
+        dates = self.calendar.between(None, date).dates
+        if self.forecasts is None or not len(dates):
+            return []
+        return decaying_forecasts(Scores.dated(self.forecasts.frame, dates, self.per_year), horizon)
 
     def backtest_warnings(self, past: Calendar, dates: pd.DatetimeIndex) -> list[str]:
         """Doubts for a back-test that reads the periods of `past`, and trades on `dates`."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -81,6 +82,11 @@ class HistoricalMarket:
         if self.settings.start:
             start = int(dates.searchsorted(pd.Timestamp(self.settings.start)))
         ready = [row for row in range(len(dates) - 1) if self._has_history(row).any()]
+        needed = f"{self._least} returns to estimate from"
+        if ready and self.blueprint.own_signals is not None:
+            first = self.blueprint.own_signals.first_row(ready[-1])
+            needed = "the returns that the signals need" if first > ready[0] else needed
+            ready = [row for row in ready if row >= first]
         if not ready or start > ready[-1] or (self.settings.start and start < ready[0]):
             span = (
                 f"from {dates[ready[0]]:%Y-%m-%d} to {dates[ready[-1]]:%Y-%m-%d}"
@@ -88,8 +94,7 @@ class HistoricalMarket:
                 else "on no date"
             )
             raise self._node.error(
-                f"with {self._least} returns to estimate from and one to earn, "
-                f"a back-test can start {span}",
+                f"with {needed} and one to earn, a back-test can start {span}",
                 "Change `backtest.start`, or lower `backtest.min_history`.",
             )
         return max(start, ready[0])
@@ -151,7 +156,9 @@ class HistoricalMarket:
         if not (listed & priced).any() or free <= LEAST_FREE_SHARE * wealth:
             return None
         past = self._past(k, listed)
-        model = self._model(k, listed, past.to_numpy())
+        own = self.blueprint.own_signals
+        net = own.unpredictable(past, self._first + k) if own else past.to_numpy()
+        model = self._model(k, listed, net)
         section = self.blueprint.benchmark
         benchmark = section.over(listed, past) if section else None
         problem = self._template.at(model, benchmark, self._capital(free), listed)
@@ -250,4 +257,10 @@ class HistoricalMarket:
         rows = slice(max(self._first + 1 - self._window, 0), self._first + len(self.dates))
         rates = {"backtest.cash_rate": self.cash_rate, "The riskless rate": self._riskless_rate}
         found = self._history.backtest_warnings(self._calendar.part(rows), self.dates[:-1])
+        found += self._history.decay_warnings(self.blueprint.reader.horizon, self.dates[-1])
         return found + rate_warnings(rates, self.per_year)
+
+    def signal_findings(self) -> tuple[dict[str, dict[str, Any]], list[str]]:
+        """The signals' estimates as of the last date, and the doubts about them."""
+        own = self.blueprint.own_signals
+        return own.backtest_findings(self._first + len(self.dates) - 1) if own else ({}, [])

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from annotated_types import Ge, Le
 
@@ -36,6 +36,9 @@ from mpo.spec.settings import BoundSettings
 from mpo.spec.signals import SignalsSection
 from mpo.spec.sources import Sources
 from mpo.spec.time_units import Period, split_time_unit
+
+if TYPE_CHECKING:
+    from mpo.spec.own_signals import OwnSignals
 
 KEYS = (
     "horizon",
@@ -237,7 +240,13 @@ class Blueprint:
     def signals(self) -> SignalsSection | None:
         if "signals" not in self.sections:
             return None
-        return SignalsSection.read(self.sections["signals"], self.reader)
+        history = self.returns.history if self.returns else None
+        return SignalsSection.read(self.sections["signals"], self.reader, history)
+
+    @property
+    def own_signals(self) -> OwnSignals | None:
+        """The signals that have past values."""
+        return self.signals.own if self.signals else None
 
     def _dynamics(self, reader: Reader, assets: tuple[str, ...]) -> Dynamics:
         if self.system is not None:

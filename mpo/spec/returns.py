@@ -15,6 +15,7 @@ from mpo.spec.reader import Reader, keys, require_room
 
 if TYPE_CHECKING:
     from mpo.spec.history import History
+    from mpo.spec.own_signals import OwnSignals
 
 FITTED = ("history", "bootstrap")
 
@@ -37,8 +38,12 @@ class Returns:
         position = self.riskless[0] if position is None else position
         return WithRiskless(risky=model, rate=self.riskless[1], position=position)
 
-    def model(self) -> tuple[ReturnModel, list[str]]:
-        risky, notes = self.history.model() if self.history else (self.given, [])
+    def model(self, signals: OwnSignals | None = None) -> tuple[ReturnModel, list[str]]:
+        """With `signals`, a fitted covariance is that of what they do not predict."""
+        net = None
+        if signals is not None and self.history is not None:
+            net = signals.unpredictable(self.history.estimated_from)
+        risky, notes = self.history.model(net) if self.history else (self.given, [])
         assert risky is not None
         model = self.around(risky)
         return model, notes + model.notes()

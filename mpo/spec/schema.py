@@ -17,7 +17,8 @@ from mpo.spec.config import VERSION
 from mpo.spec.history import Fitter
 from mpo.spec.reader import Key, adapter, keys
 from mpo.spec.settings import Backtest, BoundSettings, Simulation
-from mpo.spec.signals import Stated
+from mpo.spec.signal_sources import Known
+from mpo.spec.stated_signals import Stated
 from mpo.spec.time_units import FREQUENCIES
 
 Schema = dict[str, Any]
@@ -52,6 +53,11 @@ def _entry(kind: type, **more: Schema) -> Schema:
     summary = (kind.__doc__ or "").strip().splitlines()[0]
     own = _mapping(kind, type={"const": kind.key}, **more)  # type: ignore[attr-defined]
     return {"description": summary, "anyOf": [{"type": ["boolean", "null"]}, own]}
+
+
+def _signal() -> Schema:
+    own = _mapping(Known, ReadOptions, file=_FILES)
+    return {"anyOf": [{"type": ["boolean", "null"]}, _mapping(Stated), own]}
 
 
 def _named(registry: Mapping[str, type]) -> Schema:
@@ -89,7 +95,7 @@ def json_schema() -> Schema:
             period={"enum": list(FREQUENCIES)},
             account={"anyOf": [{"type": "boolean"}, account]},
             benchmark=_ARRAY,
-            signals={"type": "object", "additionalProperties": _mapping(Stated)},
+            signals={"type": "object", "additionalProperties": _signal()},
             initial=_ARRAY,
             initial_covariance=_ARRAY,
             terminal=_ARRAY,

@@ -12,6 +12,8 @@ from mpo.data.tables.text import read_bytes
 from mpo.spec.node import Node
 
 SAMPLE = "sample:stocks"
+DAILY_SAMPLE = "sample:daily"
+_DAILY_PRICES = Path(__file__).resolve().parent.parent / "data" / "samples" / "daily.csv.gz"
 
 
 def sample_prices() -> Path:
@@ -22,9 +24,11 @@ def sample_prices() -> Path:
 
 
 def expand(pattern: str, folder: Path) -> list[Path]:
-    """The files that a name, a glob, a folder or the name of the sample stands for."""
+    """The files that a name, a glob, a folder or the name of a sample stands for."""
     if pattern == SAMPLE:
         return [sample_prices()]
+    if pattern == DAILY_SAMPLE:
+        return [_DAILY_PRICES]
     path = folder / Path(pattern).expanduser()
     if path.is_dir():
         kinds = {*TABLE_SUFFIXES, *COMPRESSED_SUFFIXES, ".zip"}

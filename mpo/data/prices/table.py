@@ -18,6 +18,7 @@ from mpo.data.prices.kinds import Kind, detect_kind
 from mpo.data.prices.options import DETECT, ReadOptions
 from mpo.data.prices.periods import own_frequency
 from mpo.data.tables.grid import option
+from mpo.data.tables.headings import role
 from mpo.errors import InputError
 
 __all__ = ["PriceTable", "ReadOptions", "Reading", "dated_frame", "from_frame", "read_prices"]
@@ -109,6 +110,29 @@ def from_frame(frame: pd.DataFrame, kind: Kind = "prices") -> PriceTable:
         raise InputError(f"'{kind}' is not a kind", remedy=f"Choose from: {', '.join(_KINDS)}.")
     frame = dated_frame(frame)
     return _valid(frame / 100 if kind == "percent" else frame, kind, None)
+
+
+def widened(frame: pd.DataFrame) -> pd.DataFrame:
+    """A long frame of dates, assets and values, with a column for each asset. Others stay."""
+    has_labels = not pd.api.types.is_integer_dtype(frame.index)
+    flat = frame.reset_index(drop=not has_labels, allow_duplicates=True)
+    if flat.shape[1] != 3 or flat.empty or flat.columns.nlevels > 1 or flat.columns.has_duplicates:
+        return frame
+    dates = [name for name in flat if role(str(name)) == "date" or flat[name].dtype.kind == "M"]
+    date = dates[0] if dates else flat.columns[0]
+    others = [name for name in flat if name != date]
+    owners = [name for name in others if role(str(name)) in ("asset", "identifier")]
+    owners += [name for name in others if pd.to_numeric(flat[name], "coerce").isna().all()]
+    if not owners or flat[owners[0]].isna().all():
+        return frame
+    owner = owners[0]
+    repeated = flat[flat.duplicated([date, owner])]
+    if len(repeated):
+        raise InputError(
+            f"{repeated[owner].iloc[0]} has two values for {repeated[date].iloc[0]}",
+            remedy="Remove one of them.",
+        )
+    return flat.set_index([date, owner]).iloc[:, 0].unstack()
 
 
 def dated_frame(frame: pd.DataFrame) -> pd.DataFrame:
