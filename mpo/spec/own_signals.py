@@ -23,7 +23,7 @@ from mpo.spec.signal_sources import SignalSource
 
 REFITS_PER_DOUBLING = 16  # of the length of the history, in a back-test
 LARGEST_ADDITION = 0.5  # to one period's expected return
-MOST_EXPLAINED = 0.5  # of the variance of returns. More is look-ahead, and stays in the risk
+MOST_EXPLAINED = 0.5  # of the variance of returns; more must be look-ahead
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,7 +224,8 @@ class OwnSignals:
     def unpredictable(self, past: pd.DataFrame, row: int | None = None) -> Array:
         """Net returns less what the signals foresaw, with the same means as before.
 
-        The estimates are today's, or those in force at a row of a back-test.
+        The estimates are today's, or those in force at a row of a back-test. Signals that foresaw
+        nothing, or incredibly much, leave the returns as they are.
         """
         record, fit = self._today if row is None else (self._walk, self._fit_at(row))
         if self._last_explained is None or self._last_explained[0] is not fit:
@@ -235,7 +236,8 @@ class OwnSignals:
         used = ~np.isnan(net)
         left = net - panel.centred(added, used)
         variance_left = np.sum(panel.centred(left, used) ** 2)
-        is_credible = variance_left > (1 - MOST_EXPLAINED) * np.sum(panel.centred(net, used) ** 2)
+        variance = np.sum(panel.centred(net, used) ** 2)
+        is_credible = (1 - MOST_EXPLAINED) * variance < variance_left < variance
         return np.asarray(left if is_credible else net)
 
     @cached_property

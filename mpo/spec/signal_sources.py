@@ -54,9 +54,7 @@ class SignalSource:
             otherwise = "" if known.from_prices else ", or state `scale` and `half_life`"
             raise node.error(
                 "the signal needs past returns, and `returns` has no prices",
-                f"{remedy}."
-                if known.from_prices
-                else f"{remedy}, or state `scale` and `half_life`.",
+                f"Use `returns: {{model: history, prices: FILE}}`{otherwise}.",
             )
         if known.from_prices:
             node.fields(keys(Known))

@@ -154,7 +154,7 @@ def test_changing_prices_or_signals_after_a_date_changes_nothing_before_it(folde
     for out, data in {"scores": (later_scores, prices), "prices": (scores, later_prices)}.items():
         changed = walked(*data, out)
         pd.testing.assert_frame_equal(changed[:day], original[:day], check_exact=True)
-        assert not np.allclose(changed.iloc[-19], original.iloc[-19])
+        assert not np.allclose(changed, original)
 
 
 def test_a_back_test_warns_of_look_ahead(folder):

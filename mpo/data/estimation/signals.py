@@ -221,6 +221,8 @@ class Estimator:
         return self._of_shocks(name, sign * summed, half_life, ~np.isnan(self.returns))
 
     def _between(self, first: str, second: str, sign: float) -> Estimate:
+        if self.signals[first].from_prices and self.signals[second].from_prices:
+            return Estimate(sign)
         pair = sorted([first, second], key=lambda name: self.signals[name].scores.usual_gap)
         finer, coarser = pair
         half_life = self.half_lives[finer].value
