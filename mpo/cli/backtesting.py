@@ -10,6 +10,7 @@ def backtest(
     policy: o.Policies = None,
     out: o.Out = None,
     overrides: o.Set = None,
+    verbose: o.Verbose = False,
     as_json: o.Json = False,
 ) -> None:
     """Walk forward on the config's price history."""
@@ -19,5 +20,5 @@ def backtest(
         return
     from mpo.report.terminal import show_backtest
 
-    show_backtest(result.run)
+    show_backtest(result.run, verbose)
     print(printable(f"Run: {result.folder}. For the plots: mpo report {result.folder}"))

@@ -20,6 +20,7 @@ def run(
     overrides: o.Set = None,
     jobs: o.Jobs = None,
     cluster: o.Cluster = None,
+    verbose: o.Verbose = False,
     as_json: o.Json = False,
 ) -> None:
     """Bound, simulate every listed policy, and report."""
@@ -35,7 +36,9 @@ def run(
         cluster=cluster,
         progress=True,
     )
-    print_runs([result], result.json() if as_json else None, result.folder / "report.html")
+    print_runs(
+        [result], result.json() if as_json else None, result.folder / "report.html", verbose=verbose
+    )
 
 
 def bound(
@@ -49,6 +52,7 @@ def bound(
     overrides: o.Set = None,
     jobs: o.Jobs = None,
     cluster: o.Cluster = None,
+    verbose: o.Verbose = False,
     as_json: o.Json = False,
 ) -> None:
     """Prove how much any policy could earn."""
@@ -63,7 +67,7 @@ def bound(
         cluster=cluster,
         progress=True,
     )
-    print_runs([result], result.bound_json(method) if as_json else None)
+    print_runs([result], result.bound_json(method) if as_json else None, verbose=verbose)
 
 
 def simulate(
@@ -78,6 +82,7 @@ def simulate(
     overrides: o.Set = None,
     jobs: o.Jobs = None,
     cluster: o.Cluster = None,
+    verbose: o.Verbose = False,
     as_json: o.Json = False,
 ) -> None:
     """Run policies over Monte Carlo paths."""
@@ -93,4 +98,4 @@ def simulate(
         cluster=cluster,
         progress=True,
     )
-    print_runs([result], result.json() if as_json else None)
+    print_runs([result], result.json() if as_json else None, verbose=verbose)

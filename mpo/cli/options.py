@@ -22,6 +22,7 @@ Out = Annotated[
 Set = Annotated[list[str] | None, Option("--set", help="Change a config value: key.path=value.")]
 Jobs = Annotated[int | None, Option("--jobs", "-j", help="Worker processes. Default: every core.")]
 Cluster = Annotated[str | None, Option(help="The address of a Dask scheduler to run on.")]
+Verbose = Annotated[bool, Option("--verbose", "-v", help="Print every table.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 _READING = "Reading price files"

@@ -39,7 +39,12 @@ def warn(warnings: list[str]) -> None:
 
 
 def print_runs(
-    results: list[Result], document: dict[str, Any] | None, page: Path | None = None
+    results: list[Result],
+    document: dict[str, Any] | None,
+    page: Path | None = None,
+    *,
+    verbose: bool = False,
+    history_leads: bool = False,
 ) -> None:
     """Print runs for people, or else `document` for scripts."""
     if document is not None:
@@ -48,7 +53,7 @@ def print_runs(
         return
     from mpo.report.terminal import show
 
-    show([result.run for result in results])
+    show([result.run for result in results], verbose, history_leads)
     print(printable(f"Report: {page}" if page else f"Run: {results[0].folder}"))
 
 

@@ -15,6 +15,7 @@ from mpo.experiment.session import progress as bar
 from mpo.experiment.verbs import names
 from mpo.simulation.backtest import Walk, walk
 from mpo.simulation.performance import funded, growth, performance, relative_performance
+from mpo.simulation.promise import promise_summary
 from mpo.solvers.kernels.jit import clock
 from mpo.spec.config import Overrides, Source
 from mpo.spec.market import HistoricalMarket
@@ -39,6 +40,7 @@ def _summary(market: HistoricalMarket, result: Walk) -> dict[str, Any]:
         "deposits": float(result.deposit.sum()),
         "heuristic": details.get("heuristic"),
         **relative_performance(wealth, index, market.per_year),
+        "promised": promise_summary(result.promised, wealth, index, market.per_year),
         "turnover": float(result.share_of_wealth(result.trades)[:-1].sum() / years),
         "leverage": float(leverage.mean()),
         "max_leverage": float(leverage.max()),

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mpo.bounds.base import is_sampled
-from mpo.errors import MpoError
+from mpo.errors import InputError, MpoError, suggest
 from mpo.experiment.opening import open_run
 from mpo.report import cautions
 from mpo.report.findings import Findings
@@ -72,7 +72,10 @@ class Result:
     def bound(self) -> float | None:
         """The deterministic bound on every policy's expected cost."""
         bounds = self.run.manifest["bounds"]
-        name = self.run.manifest.get("default_bound") or next(iter(bounds), None)
+        if self.run.manifest["problem"].get("signals"):
+            bounds = {name: entry for name, entry in bounds.items() if not is_sampled(name)}
+        default = self.run.manifest.get("default_bound")
+        name = default if default in bounds else next(iter(bounds), None)
         return None if name is None else float(bounds[name]["bound"])
 
     @property
@@ -95,6 +98,71 @@ class Result:
             "policy"
         )
 
+    @property
+    def profit(self) -> pd.Series:
+        """Dollars by policy: the expected profit after costs and risk charges.
+
+        A run with back-tests and no simulations has what each one made, after costs.
+        """
+        import pandas as pd
+
+        found = Findings(self.run)
+        if found.backtests and not found.policies:
+            made = {
+                name: entry["final_wealth"] - entry["capital"] - entry.get("deposits", 0.0)
+                for name, entry in found.backtests.items()
+            }
+            return pd.Series(made, name="back-test profit").rename_axis("policy")
+        return found.value(self._profit_summary()["cost"]).rename("expected profit")
+
+    @property
+    def profit_stderr(self) -> pd.Series:
+        """The standard error of each simulated policy's `profit`."""
+        return self._profit_summary()["stderr"]
+
+    def _profit_summary(self) -> pd.DataFrame:
+        found = Findings(self.run)
+        if not found.policies:
+            raise InputError("the run has no simulated policy", remedy="Call `mpo.simulate`.")
+        if not found.is_profit:
+            cause = f"this objective measures {found.measure['name']}, and not profit"
+            raise InputError(cause, remedy="Use `summary`.")
+        return self.summary
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """`weights_of` the policy that the verdict starts with."""
+        found = Findings(self.run)
+        name = next(iter(found.backtests), found.leader)
+        if name is None:
+            raise InputError("the run has no policy", remedy="Call `mpo.simulate`.")
+        return self.weights_of(name)
+
+    def weights_of(self, policy: str) -> pd.DataFrame:
+        """Post-trade weights, with a column for each asset.
+
+        A back-tested policy has a row for each date. Any other has one for each period: the mean
+        holdings over the mean value of the account, or with no account over `capital` if there is
+        one, and else over their sum.
+        """
+        from mpo.report import history, simulated
+
+        found = Findings(self.run)
+        if policy in found.backtests:
+            return history.weights(self.run, policy)
+        if policy not in found.policies:
+            remedy = suggest(policy, [*found.backtests, *found.policies])
+            raise InputError(f"the run has no policy '{policy}'", remedy=remedy)
+        return simulated.mean_weights(found, policy)
+
+    def __repr__(self) -> str:
+        return f"<Result in {self.folder}: {self.verdict}>"
+
+    def _repr_html_(self) -> str:
+        from mpo.report.notebook import notebook_html
+
+        return notebook_html(self.run)
+
     def table(self, name: str) -> pd.DataFrame:
         """Any table of the run, such as "paths/adp" or "backtest/mpc"."""
         return self.run.table(name)
@@ -109,7 +177,7 @@ class Result:
 
     def bound_json(self, method: str | None = None) -> dict[str, Any]:
         manifest = self._manifest()
-        method = method or manifest["default_bound"]
+        method = method or manifest["default_bound"] or manifest["best_bound"]
         entry = {"method": method, **_public(manifest["bounds"][method])}
         extra = {
             "limit_prices": manifest.get("limit_prices", {}),

@@ -142,6 +142,7 @@ class Session:
         self.manifest["problem"] |= {
             "capital": blueprint.reader.capital,
             "account": blueprint.account is not None,
+            "takes_account": blueprint.objective(blueprint.reader).takes_account,
             "benchmark": blueprint.benchmark and blueprint.benchmark.name,
             "period": period and period.noun,
             "per_year": period and period.per_year,

@@ -34,7 +34,7 @@ def no_trade(found: Findings, policy: str) -> Table:
         header += ["Mean holding", "Buys below", "Sells above"]
         columns += [list(map(dollars, column)) for column in amounts.T]
         note = (
-            f"The bands are at period {table['period'].iloc[0]}, with the other assets at their "
-            f"mean holdings. An edge is {text.MISSING} where none was found. {note}"
+            f"The bands are at {found.period} {table['period'].iloc[0]}, with the other assets "
+            f"at their mean holdings. An edge is {text.MISSING} where none was found. {note}"
         )
     return Table(policy, header, list(zip(*columns, strict=True)), note.strip())

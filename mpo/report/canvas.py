@@ -21,6 +21,7 @@ from mpo.report import text
 INK, GREY, RULE = "#1b2733", "#66727f", "#e3e7eb"
 PALETTE = ("#1f5fa8", "#d9822b", "#2a9d78", "#9558b2", "#c44550", "#8a6d3b", "#3aa6c9", "#8c9a2b")
 SHADES = ("#24405e", "#7fa3c7", "#c9b38a", "#5f8f87", "#a98ba8", "#b8c2cc")  # not of policies
+ASSET_COLOURS = ("#24405e", "#7fa3c7", "#d8b365", "#5f8f87", "#a98ba8", "#b5654f", "#a9c79b")
 LARGE, SMALL = (4.6, 2.7), (3.2, 2.1)  # inches: a half and a third of the page, or all of a phone
 LONGEST_LABEL = 20  # characters
 _UNITS = ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k"))
@@ -91,7 +92,8 @@ class Ticks(Formatter):
     def set_locs(self, locs: Any) -> None:
         ticks = np.asarray(locs, dtype=float)
         top, span = np.abs(ticks).max(initial=0), np.ptp(ticks) if len(ticks) > 1 else 1.0
-        for unit, letter in (*(each for each in _UNITS if top >= each[0]), (1.0, "")):
+        units = [] if self.suffix else [each for each in _UNITS if top >= each[0]]
+        for unit, letter in (*units, (1.0, "")):
             scaled, slack = ticks / unit, 1e-4 * span / unit
             exact = (d for d in range(12) if (np.abs(scaled.round(d) - scaled) <= slack).all())
             self.unit, self.letter, self.decimals = unit, letter, next(exact, 12)

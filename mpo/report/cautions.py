@@ -10,6 +10,7 @@ from mpo.report.findings import ROUNDING, SOLVER_ACCURACY, Findings
 
 SURPRISE = 4.0  # standard errors by which a policy may beat the bound through luck
 FALSE_ALARM = 1e-9  # the chance that luck alone fails a run: 6 standard errors, with many paths
+BEYOND_CAPITAL = 1e-3  # of the capital: less money from outside than this is rounding
 MARGIN = 10.0  # times the solvers' accuracy, by which a policy must beat a bound to fail a run
 
 
@@ -90,7 +91,7 @@ def failures(found: Findings) -> list[str]:
 def about_bound(found: Findings, name: str) -> Iterator[str]:
     entry = found.bounds[name]
     if not entry.get("converged", True):
-        effect = "inexact" if entry["caveat"] else "looser than it could be"
+        effect = "inexact" if entry.get("caveat") else "looser than it could be"
         yield f"The solver of the {name} bound did not converge, so it is {effect}."
 
 
@@ -110,6 +111,11 @@ def about_policy(found: Findings, name: str) -> Iterator[str]:
         yield (
             f"{name} beats the bound by more than its sampling error explains, which no policy "
             "should. Do not rely on either figure until more paths confirm it."
+        )
+    if ruined := entry.get("ruined_paths"):
+        yield (
+            f"{name} ruined the account on {ruined:,} of {text.count(entry['paths'], 'path')}: "
+            "its value fell to zero or below. Those paths are counted."
         )
     if entry["stderr"] is None:
         yield f"{name} ran on a single path, so its sampling error is unknown."
@@ -135,9 +141,51 @@ def about_policy(found: Findings, name: str) -> Iterator[str]:
     if (error := entry.get("truncation_error")) is not None:
         size = "negligible" if found.is_nil(error) else f"about {found.amount(error, fine=True)}"
         yield (
-            f"The simulation of {name} stops after {text.count(entry['periods'], 'period')}. "
+            f"The simulation of {name} stops after {text.count(entry['periods'], found.period)}. "
             f"The truncation error, which no ± includes, is {size}."
         )
+
+
+def _beyond_capital(found: Findings, amounts: dict[str, float], capital: float | None) -> list[str]:
+    """The policies that use more money than there is, if `account` could have prevented it."""
+    if not capital or found.problem.get("account") or not found.problem.get("takes_account"):
+        return []
+    return [name for name, amount in amounts.items() if amount > BEYOND_CAPITAL * capital]
+
+
+def _outside_money(used: list[str], where: str) -> str:
+    return (
+        f"{where}, {text.listing(used)}. The config has no `account`, so `capital` is no limit: "
+        "add `account: true` to keep within it."
+    )
+
+
+def plans_beyond_capital(found: Findings) -> Iterator[str]:
+    peaks = {
+        name: entry["outside_cash"]
+        for name, entry in found.policies.items()
+        if "outside_cash" in entry
+    }
+    capital = found.problem.get("capital")
+    means = {name: peak["mean"] for name, peak in peaks.items()}
+    used = [
+        f"{name} puts in {text.estimate(means[name], peaks[name]['stderr'], dollars=True)}"
+        for name in _beyond_capital(found, means, capital)
+    ]
+    if used:
+        stake = text.number(capital, dollars=True)
+        yield _outside_money(used, f"Beyond the capital of {stake}, at a path's peak on average")
+
+
+def backtests_beyond_capital(found: Findings) -> Iterator[str]:
+    debts = {name: entry.get("borrowed", 0.0) for name, entry in found.backtests.items()}
+    capital = max((entry["capital"] for entry in found.backtests.values()), default=None)
+    used = [
+        f"{name} borrowed up to {text.number(debts[name], dollars=True)}"
+        for name in _beyond_capital(found, debts, capital)
+    ]
+    if used:
+        yield _outside_money(used, "In the back-test")
 
 
 def about_backtest(found: Findings, name: str) -> Iterator[str]:

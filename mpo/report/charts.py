@@ -1,4 +1,4 @@
-"""Plots of results: intervals, histograms, costs and back-tests."""
+"""Plots of results: intervals, histograms and costs."""
 
 from __future__ import annotations
 
@@ -6,11 +6,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from matplotlib import dates
 from matplotlib.axes import Axes
 
 from mpo.report import canvas, costs, text
-from mpo.report.canvas import GREY, INK, Chart, Key
+from mpo.report.canvas import INK, Chart, Key
 from mpo.report.findings import CONFIDENCE, Findings
 
 FAR = 12  # times the median distance from the best: a row further off is left off the scale
@@ -144,48 +143,3 @@ def cost_bars(found: Findings) -> Iterator[Chart]:
             start = start + amounts[key.label]
         canvas.set_ticks(axes.xaxis, found.measure["dollars"], most=4)
         yield canvas.finish(axes, title, legend=legend)
-
-
-def _curves(curves: list[tuple[Key, Any, Any]]) -> Axes:
-    axes = canvas.new_axes()
-    for key, when, values in curves:
-        style = "--" if key.dashed else "-"
-        axes.plot(when, values, color=key.colour, linestyle=style, linewidth=1.2)
-    locator = dates.AutoDateLocator(minticks=3, maxticks=7)
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
-    axes.margins(x=0.01)
-    return axes
-
-
-def backtest_curves(found: Findings) -> Iterator[Chart]:
-    tables = {name: found.run.table(f"backtest/{name}") for name in found.backtests}
-    if not tables:
-        return
-
-    def column(name: str, stop: int | None = None) -> list[tuple[Key, Any, Any]]:
-        return [
-            (
-                Key(policy, colours(found)[policy]),
-                table["date"].to_numpy()[:stop],
-                table[name].to_numpy()[:stop],
-            )
-            for policy, table in tables.items()
-        ]
-
-    benchmark = Key(f"{found.run.manifest['benchmark']['name']} (benchmark)", GREY, dashed=True)
-    _, when, values = max(column("benchmark"), key=lambda curve: len(curve[1]))
-    wealth = [*column("wealth"), (benchmark, when, values)]
-    drawdown = [(k, w, 100 * (v / np.maximum.accumulate(v) - 1)) for k, w, v in wealth]
-    paid = [(k, w, v.cumsum()) for k, w, v in column("costs")]
-    for title, note, curves, dollars, suffix in (
-        ("Wealth", "After costs.", wealth, True, ""),
-        ("Drawdown", "The fall from the highest wealth so far.", drawdown, False, "%"),
-        ("Leverage", "Gross positions over wealth.", column("leverage", -1), False, "×"),
-        ("Costs paid so far", "", paid, True, ""),
-    ):
-        axes = _curves(curves)
-        axes.update_datalim([(axes.dataLim.x0, 0.0)])
-        axes.autoscale_view()
-        canvas.set_ticks(axes.yaxis, dollars, suffix)
-        yield canvas.finish(axes, title, note, [curve[0] for curve in curves])

@@ -70,7 +70,7 @@ def limits(found: Findings) -> Table:
     if None in prices.values():
         notes.append(f"It is {text.MISSING} where no bound is found without the limit.")
     if binding:
-        notes.append("Under each policy is the share of periods in which the limit binds.")
+        notes.append(f"Under each policy is the share of {found.period}s in which the limit binds.")
     if binding and not found.problem["hard_limits"]:
         notes.append("These limits hold in expectation only, so a path may go beyond them.")
     header = ["Limit", *["Price"] * bool(prices), *found.policies]

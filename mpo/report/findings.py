@@ -49,6 +49,15 @@ class Findings:
     def is_portfolio(self) -> bool:
         return self.problem.get("system") != "linear"
 
+    @property
+    def is_profit(self) -> bool:
+        return bool(self.measure["maximise"] and self.measure["name"] == "profit")
+
+    @property
+    def period(self) -> str:
+        """What one period is called: `month` or `day` where that is known."""
+        return self.problem.get("period") or "period"
+
     @cached_property
     def bound_name(self) -> str | None:
         """The best bound. An exact one is preferred, as another beats it only by rounding."""

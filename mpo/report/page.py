@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from mpo.report import canvas, cautions, comparison, sections, text
 from mpo.report.findings import Findings
-from mpo.report.verdict import remarks, sentences
+from mpo.report.verdict import paragraphs, remarks
 from mpo.store.journal import write_durably
 from mpo.store.run import Run
 
@@ -36,7 +36,7 @@ def _plain(value: object) -> object:
     return value if isinstance(value, Markup) else text.printable(value)
 
 
-def _render(runs: list[Findings]) -> str:
+def template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("mpo.report"),
         autoescape=True,
@@ -45,30 +45,41 @@ def _render(runs: list[Findings]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    return environment.get_template(name)
+
+
+def _render(runs: list[Findings]) -> str:
     with canvas.styled():
         described = list(map(_describe, runs, comparison.labels(runs)))
     compared = [comparison.results(runs), comparison.settings(runs)] if len(runs) > 1 else []
-    return environment.get_template("page.html").render(
+    return template("page.html").render(
         runs=described,
         compared=[table for table in compared if table.rows],
         scopes=list(dict.fromkeys(filter(None, map(cautions.scope, runs)))),
     )
 
 
+def summary(found: Findings) -> dict[str, Any]:
+    """The verdict and what qualifies it, as the templates take them."""
+    (headline, *rest), *others = paragraphs(found)
+    return {
+        "headline": headline,
+        "rest": [" ".join(part) for part in (rest, *others) if part],
+        "warnings": found.run.manifest.get("warnings", []),
+        "remarks": remarks(found),
+    }
+
+
 def _describe(found: Findings, label: str) -> dict[str, Any]:
     manifest, config = found.run.manifest, found.run.config_text
-    headline, *rest = sentences(found)
     if len(config) > LONGEST_CONFIG:
         config = f"{config[:LONGEST_CONFIG]}\n# The rest is in the run's config.yaml."
     return {
         "label": label,
         "subtitle": sections.subtitle(found),
-        "headline": headline,
-        "rest": " ".join(rest),
+        **summary(found),
         "tiles": list(sections.tiles(found)),
         "sections": sections.sections(found),
-        "warnings": manifest.get("warnings", []),
-        "remarks": remarks(found),
         "config": config.splitlines(),
         "seed": manifest["seed"],
         "problem": manifest["problem_hash"][:12],

@@ -2,12 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from mpo.report import bands, charts, costs, fans, performance, signals, tables, text, workings
+from mpo.report import (
+    active,
+    bands,
+    charts,
+    costs,
+    fans,
+    performance,
+    signals,
+    tables,
+    text,
+    workings,
+    worth,
+)
 from mpo.report.canvas import Chart
 from mpo.report.findings import Findings
+from mpo.report.history_charts import Backtests
 from mpo.report.tables import Table
 
 
@@ -35,7 +48,9 @@ def subtitle(found: Findings) -> str:
         parts.append(text.count(len(problem["inputs"]), "input"))
     if "horizon" in problem:
         endless = problem["infinite"]
-        parts.append("infinite horizon" if endless else text.count(problem["horizon"], "period"))
+        parts.append(
+            "infinite horizon" if endless else text.count(problem["horizon"], found.period)
+        )
     if problem.get("discount", 1) < 1:
         parts.append(f"discount factor {problem['discount']:.6g}")
     if found.leader:
@@ -57,12 +72,18 @@ def _certificate(found: Findings) -> Iterator[Tile]:
         share = found.share(gap["gap"])
         remark = "" if share is None else f"{text.percent(share)} of the bound"
         yield Tile("Gap", found.amount(gap["gap"], gap["stderr"], fine=True), remark)
+    if "active" in entry:
+        shown = active.figures(found, entry["active"])
+        remark = f"tracking error {shown.tracking_error}"
+        yield Tile(f"Active return {shown.span}", shown.active_return, remark)
 
 
 def tiles(found: Findings) -> Iterator[Tile]:
     """The figures that the verdict rests on. Where the aim is final wealth, they are of that."""
     entry = found.policies[found.leader] if found.leader else {"statistics": {}}
-    if "final_wealth" in entry["statistics"]:
+    if found.backtests:
+        yield from _history_tiles(found)
+    elif "final_wealth" in entry["statistics"]:
         under = f"under {found.leader}"
         yield Tile("Mean final wealth", tables.statistic(entry, "final_wealth"), under)
         for key in entry["statistics"]:
@@ -70,12 +91,17 @@ def tiles(found: Findings) -> Iterator[Tile]:
                 yield Tile(tables.statistic_label(entry, key), tables.statistic(entry, key), under)
     elif found.bounds or found.policies:
         yield from _certificate(found)
-    elif found.backtests:
-        name, entry = next(iter(found.backtests.items()))
-        benchmark = found.run.manifest["benchmark"]
-        for label in performance.HEADLINE:
-            cell = performance.PERFORMANCE[label]
-            yield Tile(f"{label}, {name}", cell(entry), f"{benchmark['name']}: {cell(benchmark)}")
+
+
+def _history_tiles(found: Findings) -> Iterator[Tile]:
+    name, entry = next(iter(found.backtests.items()))
+    benchmark = found.run.manifest["benchmark"]
+    for label in performance.HEADLINE:
+        cell = performance.PERFORMANCE[label]
+        yield Tile(f"{label}, {name}", cell(entry), f"{benchmark['name']}: {cell(benchmark)}")
+    if entry.get("information_ratio") is not None:
+        ratio = performance.PERFORMANCE["Information ratio"](entry)
+        yield Tile(f"Information ratio, {name}", ratio, f"against {benchmark['name']}")
 
 
 def _of_leader(found: Findings, policy: str) -> Iterator[Section]:
@@ -85,7 +111,7 @@ def _of_leader(found: Findings, policy: str) -> Iterator[Section]:
     assets = len(found.problem["assets"])
     some = f" These are the {fans.MOST_PLOTS} largest of {assets:,}." * (assets > fans.MOST_PLOTS)
     title, lead = (
-        ("Positions", "After each period's trade, all on one scale.")
+        ("Positions", f"After each {found.period}'s trade, all on one scale.")
         if found.is_portfolio
         else ("States", "The next state that each period's input leads to, before the noise.")
     )
@@ -99,8 +125,8 @@ def _of_leader(found: Findings, policy: str) -> Iterator[Section]:
         return
     yield Section(
         "When not to trade",
-        "The share of periods in which each asset is left alone. Costs make a band of holdings "
-        "within which a trade is not worth its price.",
+        f"The share of {found.period}s in which each asset is left alone. Costs make a band of "
+        "holdings within which a trade is not worth its price.",
         tables=[bands.no_trade(found, policy)],
         folded=[bands.no_trade(found, name) for name in found.policies if name != policy],
     )
@@ -110,19 +136,54 @@ def _filled(*described: Table) -> list[Table]:
     return [table for table in described if table.rows]
 
 
+def filled(everything: Iterable[Section]) -> list[Section]:
+    return [section for section in everything if section.charts or section.tables]
+
+
+def of_history(found: Findings) -> Iterator[Section]:
+    if not found.backtests:
+        return
+    plots = Backtests(found)
+    yield Section(
+        "On history",
+        "At each date the policy is planned again from past prices only, and pays real costs.",
+        [plots.wealth(), plots.drawdown(), plots.returns_by_year(), plots.costs()],
+        [performance.backtests(found)],
+        folded=[plots.yearly_table()],
+    )
+    yield Section("What was held and traded", charts=plots.portfolios())
+    yield Section(
+        "What the model promised, and what history delivered",
+        charts=list(plots.promises()),
+        tables=_filled(performance.promises(found)),
+    )
+
+
+def results(found: Findings) -> Section:
+    return Section(
+        "Bounds and policies" if found.policies and found.bounds else "Results",
+        "These figures are of the model, and not of the history above." if found.backtests else "",
+        charts=[
+            *fans.wealth(found),
+            *charts.final_wealth(found),
+            *charts.intervals(found),
+            *charts.outcomes(found),
+        ],
+        tables=_filled(
+            tables.policies(found),
+            active.account(found),
+            worth.signal_values(found),
+            tables.statistics(found),
+            tables.bounds(found),
+        ),
+        folded=_filled(tables.differences(found)),
+    )
+
+
 def sections(found: Findings) -> list[Section]:
     everything = [
-        Section(
-            "Bounds and policies" if found.policies and found.bounds else "Results",
-            charts=[
-                *fans.wealth(found),
-                *charts.final_wealth(found),
-                *charts.intervals(found),
-                *charts.outcomes(found),
-            ],
-            tables=_filled(tables.policies(found), tables.statistics(found), tables.bounds(found)),
-            folded=_filled(tables.differences(found)),
-        ),
+        *of_history(found),
+        results(found),
         Section(
             "Your signals",
             charts=list(signals.decay_charts(found)),
@@ -135,12 +196,6 @@ def sections(found: Findings) -> list[Section]:
         ),
         *(_of_leader(found, found.leader) if found.leader else ()),
         Section(
-            "On history",
-            "At each date the policy is planned again from past prices only, and pays real costs.",
-            list(charts.backtest_curves(found)),
-            _filled(performance.backtests(found)),
-        ),
-        Section(
             "Computation",
             tables=_filled(
                 workings.solvers(found),
@@ -149,4 +204,4 @@ def sections(found: Findings) -> list[Section]:
             ),
         ),
     ]
-    return [section for section in everything if section.charts or section.tables]
+    return filled(everything)

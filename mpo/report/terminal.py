@@ -1,4 +1,4 @@
-"""Runs in the terminal: the verdict, then the tables."""
+"""Runs in the terminal: the verdict, then one table or all of them."""
 
 from __future__ import annotations
 
@@ -11,16 +11,29 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from mpo.report import cautions, comparison, costs, performance, signals, tables, workings
+from mpo.report import (
+    active,
+    cautions,
+    comparison,
+    costs,
+    performance,
+    signals,
+    tables,
+    workings,
+    worth,
+)
 from mpo.report.findings import Findings
 from mpo.report.tables import Table
-from mpo.report.text import printable
-from mpo.report.verdict import history, remarks, sentences
+from mpo.report.text import count, printable
+from mpo.report.verdict import history, paragraphs, remarks
 from mpo.store.run import Run
 
-TABLES = (
-    tables.bounds,
+HISTORY_TABLES = (performance.backtests, performance.promises)
+MODEL_TABLES = (
     tables.policies,
+    tables.bounds,
+    active.account,
+    worth.signal_values,
     tables.statistics,
     tables.differences,
     signals.estimates,
@@ -29,29 +42,28 @@ TABLES = (
     workings.solvers,
     workings.bound_details,
     workings.policy_details,
-    performance.backtests,
 )
 GUTTER = 2
 NARROWEST_PROSE = 22  # columns; longer text wraps before a table is split
 
 
-def show(runs: list[Run]) -> None:
-    """One run in full; several as their verdicts, and tables with a column for each."""
-    console, everyone = Console(highlight=False), [Findings(run) for run in runs]
+def show(runs: list[Run], verbose: bool = False, history_leads: bool = True) -> None:
+    """The verdicts, the main table, and whatever changes how they are read.
+
+    `verbose` adds the other tables. Several runs share tables, with a column for each.
+    """
+    console = Console(highlight=False)
+    everyone = [Findings(run) for run in runs]
     single = len(runs) == 1
     prefixes = [""] if single else [f"{label}: " for label in comparison.labels(everyone)]
     for prefix, found in zip(prefixes, everyone, strict=True):
-        headline, *rest = sentences(found)
-        _say(console, prefix + headline, "bold")
-        _say(console, " ".join(rest))
-        console.print()
+        _say_verdict(console, paragraphs(found, history_leads), prefix)
     if single:
-        described = [describe(everyone[0]) for describe in TABLES]
+        groups = [HISTORY_TABLES, MODEL_TABLES] if history_leads else [MODEL_TABLES, HISTORY_TABLES]
+        described = [describe(everyone[0]) for group in groups for describe in group]
     else:
         described = [comparison.results(everyone), comparison.settings(everyone)]
-    for table in described:
-        if table.rows:
-            _print(console, table)
+    _print_tables(console, described, verbose)
     for prefix, found in zip(prefixes, everyone, strict=True):
         for remark in remarks(found):
             _say(console, f"Note: {prefix}{remark}")
@@ -61,15 +73,13 @@ def show(runs: list[Run]) -> None:
         _say(console, scope or "")
 
 
-def show_backtest(run: Run) -> None:
+def show_backtest(run: Run, verbose: bool = False) -> None:
     """The back-tests alone, though the run may also hold bounds and simulations."""
-    console, found = Console(highlight=False), Findings(run)
-    headline, *rest = history(found)
-    _say(console, headline, "bold")
-    _say(console, " ".join(rest))
-    console.print()
-    _print(console, performance.backtests(found))
-    show_table(signals.estimates(found))
+    console = Console(highlight=False)
+    found = Findings(run)
+    _say_verdict(console, [list(history(found))])
+    described = [describe(found) for describe in (*HISTORY_TABLES, signals.estimates)]
+    _print_tables(console, described, verbose)
     for name in list(found.backtests)[1:]:
         for caution in cautions.about_backtest(found, name):
             _say(console, f"Note: {caution}")
@@ -83,6 +93,21 @@ def show_table(table: Table) -> None:
     """One table, if it has any rows."""
     if table.rows:
         _print(Console(highlight=False), table)
+
+
+def _say_verdict(console: Console, parts: list[list[str]], prefix: str = "") -> None:
+    for headline, *rest in parts:
+        _say(console, prefix + headline, "bold")
+        _say(console, " ".join(rest))
+        console.print()
+
+
+def _print_tables(console: Console, described: list[Table], verbose: bool) -> None:
+    filled = [table for table in described if table.rows]
+    for table in filled if verbose else filled[:1]:
+        _print(console, table)
+    if len(filled) > 1 and not verbose:
+        _say(console, f"--verbose adds {count(len(filled) - 1, 'more table')}.", "dim")
 
 
 def _say(console: Console, words: str, style: str = "") -> None:

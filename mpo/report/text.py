@@ -34,6 +34,11 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def listing(items: list[str]) -> str:
+    """`a`, `a and b`, `a, b and c`."""
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
+
+
 def decimals_for(value: float, digits: int = 4) -> int:
     """The decimals that show this many significant digits."""
     if value == 0 or not math.isfinite(value):
@@ -61,6 +66,14 @@ def estimate(
     decimals += dollars and decimals == 1
     error = number(max(stderr, 10.0**-decimals), decimals)
     return f"{number(value, decimals, dollars)} ± {error}"
+
+
+def percent_estimate(share: float | None, stderr: float | None, decimals: int = 1) -> str:
+    """`4.2% ± 0.3`, with the error in percentage points."""
+    shown = percent(share, decimals)
+    if shown == MISSING or not stderr:
+        return shown
+    return f"{shown} ± {number(max(100 * stderr, 10.0**-decimals), decimals)}"
 
 
 def percent(share: float | None, decimals: int | None = None) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from datetime import date
 
-from mpo.report import cautions, tables, text
+from mpo.report import active, cautions, performance, tables, text, worth
 from mpo.report.findings import Entry, Findings
 from mpo.store.run import Run
 
@@ -17,12 +17,20 @@ def verdict(run: Run) -> str:
     return " ".join(sentences(Findings(run)))
 
 
+def paragraphs(found: Findings, history_leads: bool = True) -> list[list[str]]:
+    """The sentences on the back-tests, and those on the model. A failure always leads."""
+    parts = [list(history(found)), list(_model(found))]
+    if not history_leads or cautions.failures(found):
+        parts.reverse()
+    parts = [part for part in parts if part] or [["This run has no results yet."]]
+    if stale := found.run.manifest.get("stale"):
+        parts[0].insert(0, stale)
+    return [[text.printable(each) for each in part] for part in parts]
+
+
 def sentences(found: Findings) -> list[str]:
     """The headline, then whatever qualifies it."""
-    said = [*_model(found), *history(found)] or ["This run has no results yet."]
-    if stale := found.run.manifest.get("stale"):
-        said.insert(0, stale)
-    return [text.printable(each) for each in said]
+    return [each for part in paragraphs(found) for each in part]
 
 
 def remarks(found: Findings) -> list[str]:
@@ -41,10 +49,31 @@ def _model(found: Findings) -> Iterator[str]:
     leader = found.leader
     results, wealth = list(_results(found)), list(_wealth(found, leader)) if leader else []
     yield from wealth + results if found.comparable and not found.proven else results + wealth
+    yield from cautions.plans_beyond_capital(found)
+    if found.proven:
+        yield from _sampling(found)
+    if leader is not None:
+        yield from active.sentences(found, leader)
+    yield from worth.sentences(found)
     if found.bound_name is not None and found.comparable:
         yield from cautions.about_bound(found, found.bound_name)
     if leader is not None:
         yield from cautions.about_policy(found, leader)
+
+
+def _sampling(found: Findings) -> Iterator[str]:
+    """How a sampled bound was made, and the best one that needs no sampling."""
+    bound = found.bound
+    if bound is None or "paths" not in bound:
+        return
+    source = f", from the marginal costs of {bound['policy']}" if bound.get("policy") else ""
+    yield f"The bound is sampled on {text.count(bound['paths'], 'path')}{source}."
+    certain = [
+        entry for entry in found.bounds.values() if "paths" not in entry and not entry.get("caveat")
+    ]
+    if certain:
+        best = max(certain, key=lambda entry: entry["bound"])
+        yield f"The best bound without sampling is {found.result(best)}."
 
 
 def _results(found: Findings) -> Iterator[str]:
@@ -74,16 +103,12 @@ def _results(found: Findings) -> Iterator[str]:
         yield from _certificate(found, bound, leader)
 
 
-def _is_profit(found: Findings) -> bool:
-    return bool(found.measure["maximise"] and found.measure["name"] == "profit")
-
-
 def _is_loss(found: Findings, cost: float) -> bool:
-    return _is_profit(found) and found.amount(found.value(cost)).startswith("-")
+    return found.is_profit and found.amount(found.value(cost)).startswith("-")
 
 
 def _net(found: Findings) -> str:
-    if not _is_profit(found):
+    if not found.is_profit:
         return ""
     charged = any(not cost["is_cash"] for cost in found.problem["costs"].values())
     return " after costs and risk charges" if charged else " after costs"
@@ -98,7 +123,7 @@ def _claim(found: Findings, bound: Entry) -> str:
     value = found.result(bound) + (" (a sampled estimate)" if "stderr" in bound else "")
     if _is_loss(found, bound["bound"]):
         return f"No policy can expect to lose less than {value.removeprefix('-')}{_net(found)}"
-    if _is_profit(found):
+    if found.is_profit:
         return f"No policy can expect more than {value}{_net(found)}"
     side = "above" if found.measure["maximise"] else "below"
     return f"No policy can expect {_measure(found)} {side} {value}"
@@ -110,7 +135,7 @@ def _outcome(found: Findings, name: str) -> str:
     if _is_loss(found, entry["cost"]):
         return f"{name} loses {value.removeprefix('-')}"
     return (
-        f"{name} earns {value}" if _is_profit(found) else f"{name} has {_measure(found)} of {value}"
+        f"{name} earns {value}" if found.is_profit else f"{name} has {_measure(found)} of {value}"
     )
 
 
@@ -182,6 +207,10 @@ def history(found: Findings) -> Iterator[str]:
         yield f"{opening}."
     else:
         yield f"{opening}: {rate} {span}, against {rival} for {benchmark['name']}."
+    yield from cautions.backtests_beyond_capital(found)
+    if not entry["ruined"] and days >= YEAR:
+        yield from _against_benchmark(entry)
+        yield from _against_promise(performance.promised(found, name))
     if others:
         results = (
             f"{other} lost everything"
@@ -191,3 +220,27 @@ def history(found: Findings) -> Iterator[str]:
         )
         yield f"On the same history, {', '.join(results)}."
     yield from cautions.about_backtest(found, name)
+
+
+def _against_benchmark(entry: Entry) -> Iterator[str]:
+    if entry.get("information_ratio") is None:
+        return
+    mean, error, ratio = (
+        performance.PERFORMANCE[label](entry)
+        for label in ("Active return a year", "Tracking error a year", "Information ratio")
+    )
+    yield (
+        f"Its active return was {mean} a year, with a tracking error of {error} and an "
+        f"information ratio of {ratio}."
+    )
+
+
+def _against_promise(promised: dict[str, Entry]) -> Iterator[str]:
+    if figures := promised.get("return"):
+        mean = text.percent_estimate(figures["delivered_mean"], figures["mean_stderr"])
+        risk = text.percent_estimate(figures["delivered_deviation"], figures["deviation_stderr"])
+        yield (
+            f"The model promised a mean return of {text.percent(figures['promised_mean'], 1)} a "
+            f"year at a volatility of {text.percent(figures['promised_deviation'], 1)}; history "
+            f"delivered {mean} at {risk}."
+        )

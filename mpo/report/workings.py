@@ -27,7 +27,7 @@ def solvers(found: Findings) -> Table:
         "How the policies ran",
         ["Policy", idle, "Paths", "Seconds", "Solver"],
         rows,
-        f"{idle} is the share of periods in which {meaning}.",
+        f"{idle} is the share of {found.period}s in which {meaning}.",
         prose=[4],
     )
 

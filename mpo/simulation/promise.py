@@ -50,3 +50,44 @@ def promise(problem: Problem, listed: Array, event: Event) -> Promise:
 def promise_columns(promises: list[Promise]) -> dict[str, Array]:
     """A row for each date. Nothing is promised at the last, when the holdings are only valued."""
     return dict(zip(Promise._fields, np.array([*promises, Promise()]).T, strict=True))
+
+
+def _comparison(
+    expected: Array, variance: Array, delivered: Array, per_year: float
+) -> dict[str, float | None] | None:
+    """Yearly figures over the dates that had a promise. Means are arithmetic.
+
+    The delivered deviation is around each date's promised mean, as the promised one is.
+    """
+    known = np.isfinite(expected) & np.isfinite(delivered)
+    count = int(known.sum())
+    if count < 2:
+        return None
+    surprises = (delivered - expected)[known]
+    squares = surprises**2
+    deviation = float(squares.mean() * per_year) ** 0.5
+    variance_error = float(squares.std(ddof=1)) * per_year / count**0.5
+    return {
+        "promised_mean": float(expected[known].mean()) * per_year,
+        "delivered_mean": float(delivered[known].mean()) * per_year,
+        "mean_stderr": float(surprises.std(ddof=1)) * per_year / count**0.5,
+        "promised_deviation": max(float(variance[known].mean()) * per_year, 0.0) ** 0.5,
+        "delivered_deviation": deviation,
+        "deviation_stderr": variance_error / (2 * deviation) if deviation else None,
+    }
+
+
+def promise_summary(
+    columns: dict[str, Array], wealth: Array, index: Array, per_year: float
+) -> dict[str, dict[str, float | None]]:
+    """The promises beside the returns of a time-weighted wealth curve and of the benchmark's."""
+    promised = {name: values[:-1] for name, values in columns.items()}
+    returns = wealth[1:] / wealth[:-1] - 1
+    active = returns - (index[1:] / index[:-1] - 1)
+    compared = {
+        "return": _comparison(promised["expected_return"], promised["variance"], returns, per_year),
+        "active_return": _comparison(
+            promised["expected_active_return"], promised["active_variance"], active, per_year
+        ),
+    }
+    return {name: figures for name, figures in compared.items() if figures}

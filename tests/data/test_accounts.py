@@ -82,7 +82,8 @@ def test_a_starter_is_a_closed_account(config):
 def test_a_back_test_leads_its_own_output(config, cli):
     cli("bound", config)
     assert cli("backtest", config, "-p", "buy_and_hold").startswith("In a back-test")
-    assert cli("report", config).startswith("No policy")
+    assert cli("report", config).startswith("In a back-test")
+    assert cli("bound", config).startswith("No policy")
 
 
 def test_a_sweep_prints_the_reports_profit(config, cli):

@@ -68,6 +68,10 @@ def test_tick_labels_are_exact(ticks, labels):
     assert canvas.Ticks("$").format_ticks(ticks) == labels
 
 
+def test_a_large_percentage_is_written_out():
+    assert canvas.Ticks(suffix="%").format_ticks([500, 1000]) == ["500%", "1,000%"]
+
+
 def test_a_bound_that_does_not_apply_is_not_drawn(stated):
     with canvas.styled():
         (chart,) = charts.outcomes(Findings(stated(policy={"bound_applies": False})))

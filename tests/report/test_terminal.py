@@ -4,7 +4,7 @@ import pytest
 
 from mpo.report import costs, tables
 from mpo.report.findings import Findings
-from mpo.report.terminal import TABLES, show
+from mpo.report.terminal import MODEL_TABLES, show
 from mpo.report.verdict import verdict
 
 
@@ -18,26 +18,39 @@ def test_no_number_is_cut_however_many_policies(stated, capsys, monkeypatch, wid
     run = stated(bound=-4.1e9, cost=-4e9, stderr=1e6)
     policies = run.manifest["policies"]
     policies |= {f"policy_{n}": policies["adp"] | {"cost": -4e9 + n} for n in range(1, 9)}
-    show([run])
+    show([run], verbose=True)
     out = capsys.readouterr().out
     assert width < 80 or max(map(len, out.splitlines())) <= width
-    for table in (describe(Findings(run)) for describe in TABLES):
+    for table in (describe(Findings(run)) for describe in MODEL_TABLES):
         for row in table.rows:
             assert all(cell in out for i, cell in enumerate(row) if not table.is_prose(i))
 
 
 def test_the_verdict_leads_and_names_stay_text(run, capsys):
-    show([run])
+    show([run], verbose=True)
     out = capsys.readouterr().out
     assert " ".join(out.split()).startswith(verdict(run))
     assert "[red]" in out
     assert "<b>x</b>" in out
 
 
+def test_one_table_is_printed_unless_all_are_asked_for(stated, capsys):
+    run = stated()
+    run.manifest["policies"]["other"] = run.manifest["policies"]["adp"] | {"infeasible_paths": 3}
+    show([run])
+    out = capsys.readouterr().out
+    assert len([line for line in out.splitlines() if line.startswith("─")]) == 1
+    assert "95% interval of gap" in out
+    assert "other broke a limit on 3" in out
+    assert "--verbose" in out
+    show([run], verbose=True)
+    assert "Cost breakdown" in capsys.readouterr().out
+
+
 def test_warnings_go_to_stderr_without_control_characters(stated, capsys):
     run = stated(solver="a\x1b[2Jb", policy={"details": {"x\x07": "y\x9b"}})
     run.manifest.update(warnings=["look\x1b]0;out"], notes=["mind\rthis"], name="\x1b[1m")
-    show([run])
+    show([run], verbose=True)
     show([run, stated()])
     out, err = capsys.readouterr()
     assert "Warning: look?]0;out" in err
