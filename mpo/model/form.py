@@ -12,7 +12,7 @@ from mpo.model.algebra import Affine, Quadratic, Transition
 from mpo.model.benchmark import Benchmark
 from mpo.model.dynamics import MONEY_UNIT, Variables
 from mpo.model.matrix import Array, Matrix
-from mpo.model.pieces import Ball, Budget, Kinked, Piece, ShareLimit
+from mpo.model.pieces import Ball, Budget, Kinked, Piece, ShareLimit, TailLimit
 from mpo.model.returns.base import ReturnModel
 from mpo.model.stage import Squares, Stage
 
@@ -189,6 +189,19 @@ class Form:
         self.piece(Ball(rows, radius))
         if radius > 0:
             self._squares.append(Squares(rows, np.array([radius**2]), rows))
+
+    def largest(self, rows: Affine, count: float, dollars: float = 0.0, share: float = 0.0) -> None:
+        """The sum of the `count` largest rows <= dollars + share v, for the value v."""
+        count = min(count, len(rows))
+        if share:
+            rows = rows + self.value.times(np.full((len(rows), 1), -share / count))
+        if count == len(rows):
+            self.linear(rows.times(np.ones((1, len(rows)))), -np.inf, dollars)
+            return
+        # The loop's tolerance is for rows of about the size of the positions, so small ones grow.
+        size = float(np.linalg.norm(rows.v.array())) / len(self.post_trade) ** 0.5
+        weight = min(size, 1.0) or 1.0
+        self.piece(TailLimit(rows.times(np.full(len(rows), 1 / weight)), count, weight, dollars))
 
     def stage(self, transition: Transition) -> Stage:
         budgets = self._place_budgets()

@@ -15,7 +15,8 @@ import numpy as np
 from mpo.model.algebra import Affine
 from mpo.model.matrix import Array
 
-KINKED, BALL, CONE, HUBER, EXTERNAL = range(5)
+KINKED, BALL, CONE, HUBER, EXTERNAL, TAIL = range(6)
+TIE_REACH = 3.0  # times the mean fall that brings the largest rows within their limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +137,39 @@ class Cone(Piece):
         normal = s / (np.linalg.norm(s[..., 1:], axis=-1, keepdims=True) + 1e-300)
         normal[..., 0] = -1.0
         return normal
+
+
+@dataclass(frozen=True, eq=False)
+class TailLimit(Piece):
+    """The limit weight (the sum of the `count` largest of s) <= bound.
+
+    `count` is less than the number of rows. A count of 2.5 takes half of the third largest.
+    """
+
+    tag = TAIL
+    count: float
+    weight: float
+    bound: float
+
+    def numbers(self) -> Array:
+        return np.array([self.count, self.bound / self.weight])
+
+    def excess(self, s: Array) -> Array:
+        larger_rows = np.arange(len(self.rows))[::-1]
+        shares = np.clip(self.count - larger_rows, 0, 1)
+        return self.weight * np.sort(s, axis=-1) @ shares - self.bound
+
+    def normal(self, s: Array) -> Array:
+        """The gradient of `excess`, for a step that is to remove it.
+
+        Rows that such a step could move into or out of the largest count as tied, and share alike.
+        """
+        last_counted = np.sort(s, axis=-1)[..., [-int(np.ceil(self.count))]]
+        reach = TIE_REACH * np.maximum(self.excess(s), 0)[..., None] / (self.weight * self.count)
+        above = s > last_counted + reach
+        tied = ~above & (s >= last_counted - reach)
+        left_to_count = self.count - above.sum(axis=-1, keepdims=True)
+        return self.weight * (above + tied * left_to_count / tied.sum(axis=-1, keepdims=True))
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,17 @@ import numpy as np
 
 from mpo.model.algebra import Affine, Quadratic
 from mpo.model.matrix import Array, Matrix
-from mpo.model.pieces import Ball, Budget, Cone, External, Huber, Kinked, Piece, ShareLimit
+from mpo.model.pieces import (
+    Ball,
+    Budget,
+    Cone,
+    External,
+    Huber,
+    Kinked,
+    Piece,
+    ShareLimit,
+    TailLimit,
+)
 from mpo.model.stage import Stage
 from mpo.solvers.scales import Scales
 
@@ -178,6 +188,22 @@ class _Cones:
     @_add.register
     def _add_cone(self, piece: Cone, places: Array) -> None:
         self._within(places[1:], 0.0, (0, places[0], 1.0), *self._room(np.zeros(1, int), False))
+
+    @_add.register
+    def _add_tail(self, piece: TailLimit, places: Array) -> None:
+        """The sum of the k largest of s is the least k t + sum (s - t)+ over the threshold t."""
+        rows = np.arange(len(places))
+        zeros = np.zeros(len(rows))
+        threshold = self._variables(np.zeros(1))
+        beyond = self._variables(zeros)
+        self._positive(zeros, (rows, beyond, 1.0))
+        self._positive(zeros, (rows, beyond, 1.0), (rows, threshold, 1.0), (rows, places, -1.0))
+        self._positive(
+            np.array([piece.bound / self._scales.size]),
+            (0, threshold, -piece.weight * piece.count),
+            (0, beyond, -piece.weight),
+            *self._room(np.zeros(1, int), False),
+        )
 
     @_add.register
     def _add_length(self, piece: Huber, places: Array) -> None:

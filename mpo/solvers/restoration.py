@@ -10,7 +10,7 @@ import numpy as np
 
 from mpo.model.algebra import Affine
 from mpo.model.matrix import Array
-from mpo.model.pieces import Ball, Cone, Kinked, ShareLimit
+from mpo.model.pieces import Ball, Cone, Kinked, ShareLimit, TailLimit
 from mpo.model.stage import Stage
 
 MOST_ROWS = 64
@@ -30,7 +30,9 @@ class Restoration:
             in_account = variables.cash is not None and (source in separable or is_on_cash)
             if piece.has_limit and piece.rows not in separable and not in_account:
                 self._linear.append(piece)
-        self._cones = [piece for piece in stage.pieces if isinstance(piece, Ball | Cone)]
+        self._cones = [
+            piece for piece in stage.pieces if isinstance(piece, Ball | Cone | TailLimit)
+        ]
         self._budgets = stage.budgets[stage.payment is not None :]
         self._equality = None if stage.boxed else stage.equality
         count = sum(len(piece.rows) for piece in self._linear) + len(self._equality or ())

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpo.model.matrix import Array
-from mpo.model.pieces import Ball, Kinked
+from mpo.model.pieces import Ball, Kinked, TailLimit
 from mpo.model.problem import Problem
 from mpo.model.stage import Stage
 
@@ -61,6 +61,9 @@ def measure(stages: Sequence[Stage], initial: Array, pulls: Sequence[Array] = ()
                 limits += [piece.lower, piece.upper]
             elif isinstance(piece, Ball) and piece.rows.v.array().any():
                 limits.append(piece.numbers() / np.linalg.norm(piece.rows.v.array()))
+            elif isinstance(piece, TailLimit):
+                row_size = (len(initial) / len(piece.rows)) ** 0.5  # for positions of a dollar
+                limits.append(np.array([piece.bound / (piece.weight * piece.count * row_size)]))
     price, curvature, limit = _typical([*slopes, *pulls]), _typical(curvatures), _typical(limits)
     wanted = [size for size in (price / curvature if curvature else 0.0, limit) if size > 0]
     held = max(float(np.sqrt(np.mean(np.square(values)))) for values in given)

@@ -159,3 +159,6 @@ class Concentration(Limit):
         held = step.post_trade
         largest = cp.sum_largest(held, self.count) if self.count < held.size else cp.sum(held)
         return [largest <= self.max[step.period] * step.value]
+
+    def form(self, form: Form) -> None:
+        form.largest(form.post_trade, self.count, share=float(self.max[form.period]))

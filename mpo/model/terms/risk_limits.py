@@ -86,8 +86,9 @@ class _Sampled(Limit):
         if not 2 <= self.samples <= 100_000 or self.seed < 0:
             raise ParameterError("`samples` must be from 2 to 100,000, and `seed` at least 0")
 
-    def _returns(self, step: Step) -> Array:
-        return step.returns.scenarios(step.period, self.samples, self.seed)
+    def _returns(self, source: Step | Form) -> Array:
+        assert source.returns is not None
+        return source.returns.scenarios(source.period, self.samples, self.seed)
 
 
 class Downside(_Sampled):
@@ -127,3 +128,8 @@ class ConditionalValueAtRisk(_Sampled):
         losses, threshold = (1 - self._returns(step)) @ step.post_trade, cp.Variable()
         beyond = cp.sum(cp.pos(losses - threshold)) / ((1 - self.level) * self.samples)
         return [threshold + beyond <= self.max[step.period] / step.unit]
+
+    def form(self, form: Form) -> None:
+        tail = (1 - self.level) * self.samples
+        losses = form.post_trade.times((1 - self._returns(form)) / tail)
+        form.largest(losses, tail, dollars=float(self.max[form.period]))

@@ -15,6 +15,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from mpo.model.matrix import Array
+from mpo.model.pieces import TAIL
 from mpo.solvers.kernels.jit import inner, kernel, spliced
 from mpo.solvers.kernels.lanes import any_positive, call, get, if_above, larger, like, put, root
 from mpo.solvers.kernels.ldl import Ldl, solve_ldl
@@ -26,7 +27,7 @@ from mpo.solvers.kernels.products import (
     set_product,
     store_block,
 )
-from mpo.solvers.kernels.proximal import prox_budget, prox_piece
+from mpo.solvers.kernels.proximal import project_tail, prox_budget, prox_piece
 
 # The columns of the tables. A and B come with their transposes, which carry the discount.
 ROW, PIECE, BUDGET, A, B, A_BACK, B_BACK, SHIFT = range(8)
@@ -223,6 +224,8 @@ def _iterate(
     work: Work,
 ) -> None:
     (q, y, _), n, m, result = state, program.n, program.m, work.result
+    pieces = program.pieces
+    numbers = program.operators.numbers
     running, count = like(q, 1.0), like(q, 0.0)
     for _iteration in range(settings.iterations):
         _targets(program, riccati, ldl, rho, settings, q, y, work)
@@ -231,6 +234,10 @@ def _iterate(
             if len(ldl.constant) == 0:
                 _forward(program, riccati, t, work)
             _proximal(program, step, t, state, work, settings.alpha * running)
+            # Each level of calls optimises its callees again, so this rare step is called here.
+            for k in range(program.stages[t, PIECE], program.stages[t + 1, PIECE]):
+                if pieces[k, KIND] == TAIL:
+                    project_tail(numbers, pieces[k, DATA], pieces[k, START], pieces[k, COUNT], q, y)
             if settings.callback != 0 and call(settings.callback, t) != 0:
                 return
             base = program.stages[t, ROW]

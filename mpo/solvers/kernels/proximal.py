@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mpo.model.matrix import Array
-from mpo.model.pieces import BALL, CONE, EXTERNAL, HUBER, KINKED
+from mpo.model.pieces import BALL, CONE, EXTERNAL, HUBER, KINKED, TAIL
 from mpo.solvers.kernels.jit import inline, inner
 from mpo.solvers.kernels.lanes import (
     any_positive,
@@ -48,6 +48,57 @@ def clip(y: Any, lower: Any, upper: Any) -> Any:
 
 
 @inner
+def project_tail(a: Array, at: int, row: int, n: int, q: Array, y: Array) -> None:
+    """The nearest y to q whose k largest entries add up to at most a bound.
+
+    Each entry above some `floor` comes down to it, but by at most `cut`. Let H(t) be
+    k t + sum (q - t)+, whose least value is the sum of the k largest. The cut is the least one for
+    which H(floor) and H(floor + cut) are at most the level, bound + k cut.
+
+    That is a linear program in two unknowns, and cutting planes solve it with no sorting. A tangent
+    of H is known by the number and the sum of the entries above its point. One that falls and one
+    that rises are kept, and each is replaced where H is above the level.
+    """
+    k = get(a, at)
+    bound = get(a, at + 1)
+    left_sum = right_sum = size = floor = cut = like(q, 0.0)
+    for i in range(row, row + n):
+        left_sum += get(q, i)
+        size = larger(size, magnitude(get(q, i)))
+    fall = like(q, n - k)
+    rise = like(q, k)
+    for _attempt in range(100):
+        crossing = (rise * left_sum + fall * right_sum) / (fall + rise)
+        cut = larger((crossing - bound) / (k - fall * rise / (fall + rise)), 0.0)
+        floor = (left_sum - right_sum - rise * cut) / (fall + rise)
+        low_count = low_sum = high_count = high_sum = like(q, 0.0)
+        for i in range(row, row + n):
+            entry = get(q, i)
+            low_count += if_above(entry, floor, 1.0, like(q, 0.0))
+            low_sum += if_above(entry, floor, entry, 0.0)
+            high_count += if_above(entry, floor + cut, 1.0, like(q, 0.0))
+            high_sum += if_above(entry, floor + cut, entry, 0.0)
+        level = bound + k * cut + rounding(q) * k * size
+        new_fall = low_count - k
+        new_rise = k - high_count
+        # These are positive where a tangent is new, slopes the right way and is above the level.
+        left = smaller(low_sum - new_fall * floor - level, magnitude(new_fall - fall) - 0.5)
+        left = smaller(left, new_fall)
+        right = smaller(
+            high_sum + new_rise * (floor + cut) - level, magnitude(new_rise - rise) - 0.5
+        )
+        right = if_above(0.0, new_rise, 0.0, right)
+        if not any_positive(larger(left, right)):
+            break
+        fall = if_above(left, 0.0, new_fall, fall)
+        left_sum = if_above(left, 0.0, low_sum, left_sum)
+        rise = if_above(right, 0.0, new_rise, rise)
+        right_sum = if_above(right, 0.0, high_sum, right_sum)
+    for i in range(row, row + n):
+        put(y, i, get(q, i) - smaller(larger(get(q, i) - floor, 0.0), cut))
+
+
+@inner
 def prox_piece(
     kind: int, a: Array, at: int, levels: int, step: Array, row: int, n: int, q: Array, y: Array
 ) -> None:
@@ -58,7 +109,7 @@ def prox_piece(
             if levels > 4:
                 value = bend(value, 1.0, 1.5 * h * get(a, at + 4 * n + i))
             put(y, row + i, clip(value, get(a, at + 2 * n + i), get(a, at + 3 * n + i)))
-    elif kind != EXTERNAL:
+    elif kind != EXTERNAL and kind != TAIL:  # the loop itself sees to those two
         first = row + 1 if kind == CONE else row
         length = like(q, TINY)
         for i in range(first, row + n):
