@@ -29,7 +29,8 @@ def init(
     as_json: o.Json = False,
 ) -> None:
     """Write a commented, runnable config.yaml."""
-    from mpo.experiment.examples import LEFT_OUT, examples
+    from mpo.experiment.examples import PRINTS, examples
+    from mpo.experiment.starter import LEFT_OUT
 
     if listing:
         first = {
@@ -62,21 +63,28 @@ def init(
     )
     lines = path.read_text(encoding="utf-8").splitlines()
     warn([line.removeprefix("# ") for line in lines if line.startswith(LEFT_OUT)])
-    print_json({"config": str(path)}) if as_json else print(
-        printable(f"Wrote {path}. Next: mpo run {path}")
-    )
+    if as_json:
+        print_json({"config": str(path)})
+        return
+    purpose = [line.removeprefix("# ") for line in lines if line.startswith(PRINTS)]
+    print(printable("\n".join([f"Wrote {path}. Next: mpo run {path}", *purpose])))
 
 
 def check(config: o.Config, overrides: o.Set = None, as_json: o.Json = False) -> None:
     """Validate a config, and find conflicting or missing limits before any long work."""
+    from mpo.report.text import count
+
     found = mpo.check(config, overrides=overrides or ())
     warn(found["warnings"])
     if as_json:
         print_json(found)
         return
+    assets = count(len(found["assets"]), "asset")
+    finding = "valid and feasible"
+    if found["unreachable_terminal"]:
+        finding = "valid, but its limits on trades make `terminal` unreachable"
     lines = [
-        f"{config} is valid and feasible: {len(found['assets'])} assets, "
-        f"horizon {found['horizon']}.",
+        f"{config} is {finding}: {assets}, horizon {found['horizon']}.",
         *found["notes"],
     ]
     if found["slow_terms"]:

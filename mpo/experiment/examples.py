@@ -15,7 +15,7 @@ _PACKAGE = Path(__file__).resolve().parent.parent
 CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
 DEFAULT = "stocks"
 CONFIG = "config.yaml"
-LEFT_OUT = "# Left out of `assets`"
+PRINTS = "# The run prints"  # how an example starts to say what its run is for
 
 
 def examples() -> dict[str, Path]:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from mpo.bounds.base import is_sampled
 from mpo.errors import InputError, MpoError, suggest
 from mpo.experiment.opening import open_run
-from mpo.report import cautions
+from mpo.report import cautions, liquidation
 from mpo.report.findings import Findings
 from mpo.store.run import Run
 
@@ -97,6 +97,11 @@ class Result:
         return pd.DataFrame.from_dict(self.backtest_json()["policies"], orient="index").rename_axis(
             "policy"
         )
+
+    @property
+    def liquidation(self) -> dict[str, Any] | None:
+        """The best policy's shortfall and schedule, if the run sells all that it starts with."""
+        return liquidation.figures(Findings(self.run))
 
     @property
     def profit(self) -> pd.Series:
@@ -198,6 +203,7 @@ class Result:
             "limit_prices": manifest.get("limit_prices", {}),
             "measure": manifest["problem"].get("measure"),
             "backtests": self.backtest_json()["policies"],
+            "liquidation": self.liquidation,
             "verdict": self.verdict,
             "failures": self.failures,
             "stale": manifest.get("stale"),

@@ -18,6 +18,7 @@ from mpo.policies.bands import no_trade_bands
 from mpo.policies.base import Policy
 from mpo.simulation import statistics
 from mpo.simulation.control_variates import ValueSurprise
+from mpo.simulation.liquidation import schedule_table
 from mpo.simulation.monte_carlo import Totals, run_paths
 from mpo.simulation.rollout import Rollout
 from mpo.simulation.sampling import Sampler
@@ -146,6 +147,8 @@ class _Simulation:
             "assets": self._asset_table(totals, entry["trades"]),
             **described.tables(),
         }
+        if "liquidation" in entry:
+            tables["schedule"] = schedule_table(problem, totals.sums, entry["paths"])
         session.record(
             "policies",
             self.name,

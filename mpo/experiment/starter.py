@@ -10,13 +10,13 @@ from typing import Any
 
 from mpo.data.estimation.estimate import period_returns
 from mpo.data.prices.periods import FREQUENCIES, own_frequency
-from mpo.experiment.examples import LEFT_OUT
 from mpo.experiment.prices import read_prices
 from mpo.spec.sources import SAMPLE
 
 ENOUGH = 36  # monthly returns; with fewer, a finer frequency is used
 PERIODS = {"yearly": "year", "quarterly": "quarter", "monthly": "month", "weekly": "week"}
 
+LEFT_OUT = "# Left out of `assets`"
 TEMPLATE = """\
 # The costs and limits are a plausible start: put in your own.
 version: 1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -170,6 +171,7 @@ def load_problem(config: Source, *, overrides: Overrides = ()) -> Problem:
 def check(config: Source, *, overrides: Overrides = ()) -> dict[str, Any]:
     """Validate a config, and raise if it is infeasible or unbounded. Nothing is written."""
     from mpo.bounds.diagnosis import examine
+    from mpo.bounds.reachability import unreachable_terminal
 
     loaded, _ = load(config, None, overrides)
     with working_on(loaded):
@@ -184,6 +186,7 @@ def check(config: Source, *, overrides: Overrides = ()) -> dict[str, Any]:
 
             HistoricalMarket(loaded).benchmark  # noqa: B018 - it refuses an unusable one
         examine(problem)
+        unreachable = unreachable_terminal(problem)
         period = loaded.blueprint.reader.period
         return {
             "ok": True,
@@ -196,5 +199,6 @@ def check(config: Source, *, overrides: Overrides = ()) -> dict[str, Any]:
             "period": period and period.noun,
             "signals": problem.signals.describe() if problem.signals else {},
             "notes": loaded.notes,
-            "warnings": loaded.warnings,
+            "warnings": loaded.warnings + ([unreachable.warning()] if unreachable else []),
+            "unreachable_terminal": asdict(unreachable) if unreachable else None,
         }

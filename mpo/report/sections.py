@@ -11,6 +11,7 @@ from mpo.report import (
     charts,
     costs,
     fans,
+    liquidation,
     performance,
     signals,
     tables,
@@ -183,6 +184,7 @@ def results(found: Findings) -> Section:
 def sections(found: Findings) -> list[Section]:
     everything = [
         *of_history(found),
+        Section("Liquidation", tables=liquidation.tables(found)),
         results(found),
         Section(
             "Your signals",

@@ -16,6 +16,7 @@ from mpo.report import (
     cautions,
     comparison,
     costs,
+    liquidation,
     performance,
     signals,
     tables,
@@ -63,6 +64,9 @@ def show(runs: list[Run], verbose: bool = False, history_leads: bool = True) -> 
         described = [describe(everyone[0]) for group in groups for describe in group]
     else:
         described = [comparison.results(everyone), comparison.settings(everyone)]
+    if single:
+        for table in liquidation.tables(everyone[0]):
+            _print(console, table)
     _print_tables(console, described, verbose)
     for prefix, found in zip(prefixes, everyone, strict=True):
         for remark in remarks(found):

@@ -13,6 +13,7 @@ from mpo.model.matrix import Array
 from mpo.model.state import FLAGS
 from mpo.model.term import Step
 from mpo.policies.execution import Limits
+from mpo.simulation.liquidation import LiquidationRecording, is_liquidation
 
 # A block's results are arrays named "path/x" (a row a path), "sum/x" (to be added over blocks),
 # "sample/x" and "trajectory/x" (a row for each of the first few paths only).
@@ -39,6 +40,9 @@ class Recording:
         self.sampled = max(SAMPLE_PATHS - start, 0)
         self.sampled_by_asset = max(max(by_asset, 16) - start, 0)
         self.whole = max(WHOLE_PATHS - start, 0)
+        self.liquidation = (
+            LiquidationRecording(stop - start) if is_liquidation(self.problem) else None
+        )
 
     def add(self, event: Event) -> Array:
         """Record a period, and return its discounted cost."""
@@ -51,6 +55,8 @@ class Recording:
         self.series["short"][event.period] = (gross - net) / 2
         self._add_money(event)
         self._add_limits(step, gross)
+        if self.liquidation is not None:
+            self.liquidation.add(event)
         if not self.problem.is_last(event.period):
             self._add_trades(step)
         if np.any(event.decision.status):
@@ -124,6 +130,8 @@ class Recording:
         path |= {**self.path, **self.problem.objective.record(self.problem, by_path)}
         block = {f"path/{name}": values for name, values in path.items()}
         block |= {f"sum/{name}": values for name, values in self.sums.items()}
+        if self.liquidation is not None:
+            block |= self.liquidation.block()
         for name, values in series.items():
             block[f"sum/series_{name}"] = np.array([values.sum(axis=1), (values**2).sum(axis=1)])
             block[f"sample/{name}"] = values.T[: self.sampled]

@@ -12,6 +12,7 @@ from mpo.errors import SolverError
 from mpo.model.matrix import Array
 from mpo.model.problem import Problem
 from mpo.simulation.active import active_summary
+from mpo.simulation.liquidation import shortfall_summary
 from mpo.simulation.monte_carlo import Totals
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
@@ -83,6 +84,8 @@ def summarise(problem: Problem, totals: Totals, paths: dict[str, Array]) -> dict
         summary["final_value"] = vars(Estimate.of(paths["final_value"]))
     if "active_return" in paths:
         summary["active"] = active_summary(problem, paths)
+    if "schedule_trade" in sums:
+        summary["liquidation"] = shortfall_summary(problem, paths)
     if "outside_cash" in paths:
         summary["outside_cash"] = vars(Estimate.of(paths["outside_cash"]))
     if missed := problem.objective.missed_target(problem, paths):
