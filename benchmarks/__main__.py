@@ -19,6 +19,7 @@ MODULES = (
     "control",
     "target",
     "recourse",
+    "orders",
     "scale",
 )
 

@@ -71,6 +71,17 @@ def save_csv(frame: pd.DataFrame, path: Path | None, inputs: Sequence[Path | Non
     write_csv(frame, path, index=True)
 
 
+def _show_orders(orders: pd.DataFrame) -> None:
+    if orders.empty:
+        print("There are no orders to send.")
+        return
+    shown = orders.drop(columns=["closes", "fraction", "weight_before", "weight_after"])
+    for name in ("before", "after"):
+        shown[f"% {name}"] = 100 * orders[f"weight_{name}"]
+    decimals = dict.fromkeys(["value", "% before", "% after"], 2)
+    _print(shown.dropna(axis=1, how="all").reset_index(), "Orders", decimals)
+
+
 def show_trades(result: TradeList) -> None:
     table = result.trades.copy()
     size = float(table.filter(["holding", "trade"]).abs().max().max())
@@ -81,9 +92,13 @@ def show_trades(result: TradeList) -> None:
     if "band_lower" in table:
         # The edges come from a search, whose last digits mean nothing.
         edges = ["band_lower", "band_upper"]
-        table[edges] = table[edges].map(lambda edge: float(f"{edge:.4g}"))
+        rounded = table[edges].map(lambda edge: float(f"{edge:.4g}"))
+        is_near = table[edges].sub(table["post_trade"], axis=0).abs() <= 1e-3 * table[edges].abs()
+        table[edges] = table[edges].where(is_near, rounded)
     title = f"Trades of {result.policy} at period {result.period}"
     _print(table.reset_index(), title, decimals)
+    if result.orders is not None:
+        _show_orders(result.orders)
 
     def amount(value: float) -> str:
         return text.number(value, max(places, 2), dollars="holding" in table)
@@ -95,12 +110,15 @@ def show_trades(result: TradeList) -> None:
             f"Cash {'needed' if result.cash_needed >= 0 else 'released'}, with the cost: "
             f"{amount(abs(result.cash_needed))}."
         )
+    if result.cash_after is not None:
+        lines.append(f"Cash after: {amount(result.cash_after)}.")
     if "band_lower" in table:
         lines.append(
-            "An asset is left alone while its holding is within its band, "
-            "if the others stay as they are.\n"
-            "A trade may end outside its band, as impact spreads it over time and the others move."
+            "An asset below its band is bought up to it, one above is sold down to it, "
+            "and one within is left alone."
         )
+        if result.orders is not None:
+            lines.append("The bands are those of the convex trade, before the rules for orders.")
     elif "holding" in table:
         lines.append(
             "There are no no-trade bands here. They need a policy that weighs its trading costs, "

@@ -23,7 +23,7 @@ def trade(
     unit: Annotated[str | None, Option(help="Of the holdings: dollars or shares.")] = None,
     decimal: Annotated[str | None, Option(help="Of the holdings: point or comma.")] = None,
     out: Annotated[
-        Path | None, Option("--out", "--csv", help="Write the trade list as CSV.")
+        Path | None, Option("--out", "--csv", help="Write the trade list, or the orders, as CSV.")
     ] = None,
     overrides: o.Set = None,
     as_json: o.Json = False,
@@ -42,6 +42,7 @@ def trade(
     result = mpo.trade(
         config, holdings, period=period, policy=policy, overrides=overrides or (), **choices
     )
-    save_csv(result.trades, out, [config, holdings, *result.files])
+    table = result.trades if result.orders is None else result.orders
+    save_csv(table, out, [config, holdings, *result.files])
     print_json(result.json()) if as_json else show_trades(result)
     warn(result.warnings)

@@ -49,6 +49,7 @@ def _summary(market: HistoricalMarket, result: Walk) -> dict[str, Any]:
         "infeasible_dates": result.counts["infeasible"],
         "unconverged": result.counts["unconverged"],
         "projected": result.counts["projected"],
+        "rules_waived": result.counts["rules_waived"],
         "ruined": result.ruined,
         "suspensions": _held_suspensions(market, result),
     }

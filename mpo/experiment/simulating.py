@@ -134,11 +134,14 @@ class _Simulation:
                 and self.bound.exact
                 and job.sampler.matches_model
                 and described.is_greedy
+                and problem.orders is None
             ),
             "precision_met": None if target is None else (entry["stderr"] or 0.0) <= target,
             "fingerprint": self.fingerprint,
             "sampling": session.config.sampling_hash,
         }
+        if problem.orders is not None:
+            entry["orders"] = {"applied": list(problem.orders.priceless), "left_out": ["lot"]}
         tables = {
             "paths": paths,
             "periods": statistics.period_table(totals),

@@ -14,14 +14,17 @@ from mpo.bounds import diagnosis
 from mpo.bounds.base import Bounds
 from mpo.errors import InfeasibleError, InputError, SolverError
 from mpo.experiment.holdings import current_holdings
+from mpo.experiment.order_list import order_notes, order_table, todays_quotes
 from mpo.experiment.session import Place, load, working_on
 from mpo.model.loop import Event
+from mpo.model.matrix import Array
 from mpo.model.problem import Problem
 from mpo.model.state import INFEASIBLE_PLAN, UNCONVERGED, State
 from mpo.model.term import Cost
-from mpo.policies.bands import no_trade_bands
+from mpo.policies.bands import bands_of_trade
 from mpo.policies.base import Policy
 from mpo.policies.execution import Execution
+from mpo.policies.ordering import Ordering
 from mpo.simulation.today import Today
 from mpo.solvers.kernels.jit import clock
 from mpo.spec.config import Config, Overrides, Source
@@ -29,6 +32,7 @@ from mpo.spec.reader import Reader
 from mpo.spec.template import ProblemTemplate
 
 MISMATCH = 0.1  # the share of `capital` by which an account may differ from it without a warning
+ORDER_FIELDS = ("orders", "rounding_loss", "proven_optimal")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +48,23 @@ class TradeList:
     warnings: list[str]
     files: list[Path]  # the data that the config names
     cash_after: float | None = None  # of an account, or of holdings that state their cash
+    # With `orders` in the config:
+    orders: pd.DataFrame | None = None  # a row an order
+    rounding_loss: float | None = None  # what the rules cost against the convex trade, in dollars
+    proven_optimal: bool | None = None  # whether no order list can be better
 
     def json(self) -> dict[str, Any]:
-        rows = self.trades.replace([np.inf, -np.inf], np.nan).reset_index().astype(object)
-        return {
-            **{key: value for key, value in vars(self).items() if key != "files"},
-            "trades": rows.where(rows.notna(), None).to_dict("records"),
-            "cost": sum(self.costs.values()),
-        }
+        fields = {key: value for key, value in vars(self).items() if key != "files"}
+        fields["trades"] = _records(self.trades)
+        fields["cost"] = sum(self.costs.values())
+        if self.orders is None:
+            return {key: value for key, value in fields.items() if key not in ORDER_FIELDS}
+        return fields | {"orders": _records(self.orders)}
+
+
+def _records(table: pd.DataFrame) -> Any:
+    rows = table.replace([np.inf, -np.inf], np.nan).reset_index().astype(object)
+    return rows.where(rows.notna(), None).to_dict("records")
 
 
 def _funding(config: Config, held: float, cash: float | None, needed: float) -> list[str]:
@@ -71,11 +84,13 @@ def _funding(config: Config, held: float, cash: float | None, needed: float) -> 
     return found
 
 
-def _table(policy: Policy, event: Event, prices: Mapping[str, float]) -> pd.DataFrame:
+def _table(
+    policy: Policy, event: Event, trades: Array, prices: Mapping[str, float]
+) -> pd.DataFrame:
+    """The trades that are made, with the bands of the event's convex trade."""
     problem = policy.problem
     period = event.period
     holdings = event.state.holdings[0]
-    trades = event.decision.trades[0]
     if problem.inputs != problem.assets:
         return pd.DataFrame({"trade": trades}, index=pd.Index(problem.inputs, name="input"))
     table = pd.DataFrame(
@@ -84,10 +99,11 @@ def _table(policy: Policy, event: Event, prices: Mapping[str, float]) -> pd.Data
     )
     if prices:
         table["price"] = pd.Series(prices, dtype=float)
-        table["shares"] = table["trade"] / table["price"]
+        shares = table["trade"] / table["price"]
+        table["shares"] = shares if problem.orders is None else shares.round(9)
     if problem.is_last(period):
         return table
-    if bands := no_trade_bands(policy, period, event.state):
+    if bands := bands_of_trade(policy, event):
         table["band_lower"], table["band_upper"] = bands
     return table
 
@@ -178,12 +194,23 @@ def trade(
         began = clock()
         trader, at = _trader(entry.build(reader), problem, period, state)
         problem = trader.problem
-        execution = Execution(trader)
+        rules = problem.orders
+        quotes = rules and todays_quotes(problem, rules, current.prices, cash)
+        execution = Execution(trader, quotes=None)
         event = Today(problem, at, state).traded_by(execution)
-        seconds = clock() - began
         _require_solved(execution, event, entry.name, period)
-        step = event.flows.step
-        costs = {name: float(fee[0]) for name, fee in event.flows.fees.items()}
+        flows = event.flows
+        best = None
+        orders = None
+        if rules and quotes:
+            ordering = Ordering(trader, rules, quotes, execution.limits.scales)
+            best = ordering.best(at, state, event.decision.trades)
+            flows = problem.ledger.book(at, state, best.trades[None])
+            orders = order_table(problem, rules, quotes, flows.step)
+            notes += order_notes(best, quotes, orders)
+        seconds = clock() - began
+        step = flows.step
+        costs = {name: float(fee[0]) for name, fee in flows.fees.items()}
         charges = {
             name: float(term.value(step)[0])
             for name, term in problem.listed.items()
@@ -195,8 +222,13 @@ def trade(
             funding = _funding(loaded, float(held.sum()), cash, needed)
         if problem.is_last(at):
             notes.append(f"Period {period} ends the horizon, so `terminal` decides its trades.")
+        cash_after = None if cash is None else cash - needed
+        if problem.account is not None:
+            cash_after = float(flows.cash[0])
+        if cash_after is not None and best is not None:
+            cash_after = round(cash_after, 6) + 0.0  # spending it all leaves 0, and not -1e-12
         return TradeList(
-            _table(trader, event, current.prices),
+            _table(trader, event, step.trades[0], current.prices),
             entry.name,
             period,
             costs,
@@ -208,9 +240,8 @@ def trade(
             + ([str(label)] if (label := trader.describe().details.get("heuristic")) else []),
             loaded.warnings + current.warnings + funding,
             [path for node in loaded.sources.copies()[1] for path in loaded.sources.paths(node)],
-            float(event.flows.cash[0])
-            if problem.account
-            else None
-            if cash is None
-            else cash - needed,
+            cash_after,
+            orders,
+            None if best is None else best.loss,
+            None if best is None else best.is_proven,
         )

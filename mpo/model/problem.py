@@ -16,6 +16,7 @@ from mpo.model.form import Form
 from mpo.model.ledger import Flows, Ledger, fees
 from mpo.model.matrix import Array, Matrix
 from mpo.model.objectives.base import Objective
+from mpo.model.orders import OrderRules
 from mpo.model.rates import Rates
 from mpo.model.returns.base import ReturnModel
 from mpo.model.signals import Signals
@@ -43,6 +44,7 @@ class Problem:
     account: Account | None = None
     benchmark: Benchmark | None = None
     signals: Signals | None = None  # they add to the mean of `returns`
+    orders: OrderRules | None = None  # executed trades obey them; plans and bounds ignore them
     fees_from_outside: bool = False  # a simpler account, whose stages count fees as plain costs
     discount: float = 1.0  # the factor by which a period shrinks a cost
     infinite: bool = False

@@ -13,7 +13,13 @@ from mpo.model.matrix import Array
 UNCONVERGED = 1  # the solver stopped short of its tolerance
 INFEASIBLE_PLAN = 2  # no plan meets the limits, so the one that breaks them least is followed
 PROJECTED = 4  # the trade would have broken a limit, and was moved to the nearest allowed one
-FLAGS = {"unconverged": UNCONVERGED, "infeasible_plans": INFEASIBLE_PLAN, "projected": PROJECTED}
+RULES_WAIVED = 64  # no order list was found that meets both `orders` and the limits
+FLAGS = {
+    "unconverged": UNCONVERGED,
+    "infeasible_plans": INFEASIBLE_PLAN,
+    "projected": PROJECTED,
+    "rules_waived": RULES_WAIVED,
+}
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""Between a policy and the ledger: the closing trade, and keeping every trade within the limits."""
+"""Between a policy and the ledger: the closing trade, the limits, and the rules for orders."""
 
 from __future__ import annotations
 
@@ -11,14 +11,18 @@ import numpy as np
 from mpo.errors import InputError
 from mpo.model.financing import SelfFinanced
 from mpo.model.matrix import Array
+from mpo.model.orders import Quotes
 from mpo.model.problem import Problem
 from mpo.model.stage import Stage
 from mpo.model.state import PROJECTED, Decision, State
 from mpo.model.term import Step
 from mpo.policies.base import Policy
+from mpo.policies.ordering import Ordering
 from mpo.solvers.projection import Projection
 from mpo.solvers.scales import Scales, scales_of
 from mpo.solvers.target.trader import Trader, dollar_size
+
+NO_PRICES = Quotes()
 
 
 class Limits:
@@ -72,12 +76,16 @@ class Limits:
 
 
 class Execution:
-    """A policy as the market sees it."""
+    """A policy as the market sees it. With `quotes` None, the config's `orders` are left out."""
 
-    def __init__(self, policy: Policy) -> None:
+    def __init__(self, policy: Policy, quotes: Quotes | None = NO_PRICES) -> None:
         self.policy = policy
         self.problem = policy.problem
         self.limits = Limits(policy.problem)
+        self.ordering = None
+        rules = self.problem.orders
+        if rules and quotes and (rules.priceless or quotes.prices is not None):
+            self.ordering = Ordering(policy, rules, quotes, self.limits.scales)
 
     def step(self, period: int, state: State, carry: Any = None) -> Decision:
         """The closing trade at the end, and else the policy's. The status has a row a path."""
@@ -89,9 +97,16 @@ class Execution:
                 return Decision(closing, carry, status)
         if problem.account is not None and (ruined := state.wealth <= 0).any():
             return self._with_ruined(period, state, carry, ruined)
+        decision = self._within_limits(period, state, carry)
+        if self.ordering is None:
+            return decision
+        trades, status = self.ordering.quick(period, state, decision.trades)
+        return Decision(trades, decision.carry, decision.status | status)
+
+    def _within_limits(self, period: int, state: State, carry: Any) -> Decision:
         decision = self.policy.step(period, state, carry)
         trades = self._checked(period, len(state), decision.trades)
-        status |= decision.status
+        status = np.zeros(len(state), int) | decision.status
         overstep = self.policy.overstep()
         if overstep is None:
             return Decision(trades, decision.carry, status)

@@ -133,6 +133,17 @@ def about_policy(found: Findings, name: str) -> Iterator[str]:
             f"{name} would have broken a limit on {entry['projected']:,} of {trades}, "
             "which were moved to the nearest allowed ones."
         )
+    if "orders" in entry:
+        applied = ", ".join(entry["orders"]["applied"]) or "no rule"
+        yield (
+            f"Of `orders`, the simulation applies {applied} and leaves out lot, which needs "
+            "prices. The bound ignores them all, and still holds."
+        )
+    if count := entry.get("rules_waived"):
+        yield (
+            f"{name} found no list that meets `orders` and the limits on {count:,} of {trades}, "
+            "and kept the limits alone."
+        )
     if entry.get("closing_excess", 0.0) > SOLVER_ACCURACY * found.size:
         yield (
             f"The closing trade of {name} is exempt from the limits on trades, and exceeded them "
@@ -197,13 +208,14 @@ def about_backtest(found: Findings, name: str) -> Iterator[str]:
         ("infeasible_dates", f"{name} broke a limit"),
         ("unconverged", f"the solver of {name} did not converge"),
         ("projected", f"the trade of {name} was moved to the nearest allowed one"),
+        ("rules_waived", f"{name} found no order list that it could pay for, and did not trade"),
     ):
-        if entry[key]:
+        if entry.get(key):
             yield f"In the back-test, {event} on {entry[key]:,} of {dates}."
 
 
 def everything(found: Findings) -> list[str]:
-    return [
+    cautions = [
         each
         for names, about in (
             (found.bounds, about_bound),
@@ -213,3 +225,4 @@ def everything(found: Findings) -> list[str]:
         for name in names
         for each in about(found, name)
     ]
+    return list(dict.fromkeys(cautions))

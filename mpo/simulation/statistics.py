@@ -67,6 +67,7 @@ def summarise(problem: Problem, totals: Totals, paths: dict[str, Array]) -> dict
         "unconverged": int(sums.get("tally_unconverged", 0)),
         "infeasible_plans": int(sums.get("tally_infeasible_plans", 0)),
         "projected": int(sums.get("tally_projected", 0)),
+        "rules_waived": int(sums.get("tally_rules_waived", 0)),
         "no_trade_share": float(paths["idle_periods"].sum() / trades),
         "components": {
             name: float(values.mean()) for name, values in named("cost_", paths).items()

@@ -19,6 +19,7 @@ from mpo.model.dynamics import Dynamics, LinearSystem, Portfolio, PortfolioWithC
 from mpo.model.financing import Account
 from mpo.model.matrix import Array
 from mpo.model.objectives.base import Objective
+from mpo.model.orders import OrderRules
 from mpo.model.parameters import ParameterError, PerTime, Shape, combine
 from mpo.model.problem import Problem
 from mpo.model.returns.autoregressive import Autoregressive
@@ -30,6 +31,7 @@ from mpo.spec.account import opening_cash, read_account
 from mpo.spec.axis import Axis
 from mpo.spec.benchmark import BenchmarkSection, index_name
 from mpo.spec.node import Node
+from mpo.spec.orders import read_orders
 from mpo.spec.reader import Reader
 from mpo.spec.returns import Returns, read_returns
 from mpo.spec.settings import BoundSettings
@@ -56,7 +58,7 @@ KEYS = (
     "constraints",
 )
 # Keys that runs of format 1 did not have. A problem's hash has them only where they are given.
-LATER_KEYS = ("account", "benchmark", "period", "signals")
+LATER_KEYS = ("account", "benchmark", "period", "signals", "orders")
 PER_ASSET = Shape(("asset",), missing=0.0)
 _BOUND_MATRICES = 7  # of assets by assets, that the Bellman bound keeps for each period
 HORIZON = Annotated[int, Ge(1), Le(ceilings.HORIZON), PerTime.LENGTH]
@@ -174,7 +176,15 @@ class Blueprint:
             if bounded:  # the returns may be what names the assets
                 _require_room_for_bound(sections, reader, settings)
             return Blueprint(root, sections, reader, settings, returns, None)
-        for name in ("assets", "terminal", "dividends", "account", "benchmark", "signals"):
+        for name in (
+            "assets",
+            "terminal",
+            "dividends",
+            "account",
+            "benchmark",
+            "signals",
+            "orders",
+        ):
             if name in sections:
                 raise sections[name].error(f"a linear system has no '{name}'", "Remove it.")
         fields = sections["dynamics"].fields()
@@ -248,6 +258,10 @@ class Blueprint:
         """The signals that have past values."""
         return self.signals.own if self.signals else None
 
+    def orders(self, reader: Reader) -> OrderRules | None:
+        riskless = self.returns and self.returns.riskless
+        return read_orders(self.sections.get("orders"), reader, riskless[0] if riskless else None)
+
     def _dynamics(self, reader: Reader, assets: tuple[str, ...]) -> Dynamics:
         if self.system is not None:
             return self.system
@@ -296,6 +310,7 @@ class Blueprint:
         """Read every section that may name a file, without fitting the returns."""
         reader = self.reader
         self.objective(reader), self._dynamics(reader, self.assets), self._ends(reader)
+        self.orders(reader)
         self.benchmark, self.signals  # noqa: B018
 
     def _ends(self, reader: Reader) -> dict[str, Any]:
@@ -331,6 +346,11 @@ class Blueprint:
                 raise self.sections[key].error(
                     f"`{key}` needs a finite horizon", "Give `horizon` a number of periods."
                 )
+        if self.orders(self.reader) is not None and not objective.takes_account:
+            raise self.sections["orders"].error(
+                f"the {objective.key} objective has no place for `orders`",
+                "Remove it, or use the revenue objective.",
+            )
         for name, term in self.terms.items():
             if not term.needs_benchmark:
                 continue
@@ -366,6 +386,7 @@ class Blueprint:
             returns=returns or noise,
             objective=objective,
             account=self.account,
+            orders=self.orders(reader),
             benchmark=benchmark,
             listed=self.terms,
             **self._ends(reader),

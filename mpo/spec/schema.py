@@ -95,6 +95,9 @@ def json_schema() -> Schema:
             period={"enum": list(FREQUENCIES)},
             account={"anyOf": [{"type": "boolean"}, account]},
             benchmark=_ARRAY,
+            orders=_mapping(
+                lot=_ARRAY, min_trade=_ARRAY, min_position=_ARRAY, max_names={"type": "integer"}
+            ),
             signals={"type": "object", "additionalProperties": _signal()},
             initial=_ARRAY,
             initial_covariance=_ARRAY,

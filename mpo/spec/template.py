@@ -96,6 +96,7 @@ class ProblemTemplate:
         self._terms = {
             name: Template(read, reader, capital) for name, read in blueprint.term_readers.items()
         }
+        self._blueprint = blueprint
         self._terminal_exponents = None
         if self.base.terminal is not None:
             doubled = blueprint.holdings("terminal", replace(reader, capital=2 * capital))
@@ -115,8 +116,10 @@ class ProblemTemplate:
         terminal = self.base.terminal
         if terminal is not None and self._terminal_exponents is not None:
             terminal = terminal * (capital / self._capital) ** self._terminal_exponents
+        orders = self._blueprint.orders(replace(self._blueprint.reader, capital=capital))
         return replace(
             self.base,
+            orders=orders and orders.of(keep),
             assets=assets,
             inputs=assets,
             dynamics=self._dynamics(keep),

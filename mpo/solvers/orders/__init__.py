@@ -1,0 +1,1 @@
+"""The best order list under rules that are not convex."""
