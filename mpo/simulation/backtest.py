@@ -13,6 +13,7 @@ from mpo.bounds.base import Bounds
 from mpo.errors import InputError, MpoError
 from mpo.model.loop import Event, Source, simulate
 from mpo.model.matrix import Array
+from mpo.model.orders import Quotes
 from mpo.model.problem import Problem
 from mpo.model.state import FLAGS, Decision, State
 from mpo.policies.base import Policy
@@ -38,6 +39,9 @@ class Market(Source, Protocol):
     def plan(self, period: int, state: State) -> DatedPlan | None:
         """None if nothing can be traded."""
 
+    def quotes(self, period: int, state: State, plan: DatedPlan) -> Quotes:
+        """The date's prices of the plan's assets, for its orders."""
+
     def options(self, name: str, period: int, plan: DatedPlan) -> Policy:
         """The named policy, with its options for the plan's assets and capital."""
 
@@ -62,7 +66,7 @@ class Replanning:
         problem = plan.problem
         previous, inner_carry = carry or (None, None)
         policy = self.market.options(self.name, period, plan).bind(Bounds(problem), previous)
-        execution = Execution(policy)
+        execution = Execution(policy, self.market.quotes(period, state, plan))
         decision = execution.step(0, problem.state(), inner_carry)
         step = problem.ledger.book(0, problem.state(), decision.trades).step
         status = decision.status | BROKE_A_LIMIT * bool(execution.limits.broken(step))

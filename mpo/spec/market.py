@@ -15,6 +15,7 @@ from mpo.model.dynamics import Portfolio
 from mpo.model.financing import Financing
 from mpo.model.ledger import Ledger
 from mpo.model.matrix import Array
+from mpo.model.orders import Quotes
 from mpo.model.parameters import Schedule, constant
 from mpo.model.returns.base import ReturnModel
 from mpo.model.state import Shock, State
@@ -177,6 +178,24 @@ class HistoricalMarket:
         """How many of the config's periods are over at date k."""
         return k if self.settings.horizon == "shrinking" else 0
 
+    @cached_property
+    def _prices(self) -> Array | None:
+        """Each asset's latest price at each date, or None if the data are returns."""
+        table = self._history.table
+        if table.kind != "prices":
+            return None
+        prices = table.frame[list(self._history.assets)].ffill()
+        return np.asarray(prices.reindex(self.dates, method="ffill"))
+
+    def quotes(self, period: int, state: State, plan: DatedPlan) -> Quotes:
+        if plan.problem.orders is None:
+            return Quotes()
+        prices = None
+        if self._prices is not None:
+            prices = self._spread(self._prices[period], 1.0)[plan.listed]
+        is_stuck = (state.holdings[0] != 0) & ~plan.listed & ~plan.priced
+        return Quotes(prices, plan.priced[plan.listed], int(is_stuck.sum()))
+
     def options(self, name: str, period: int, plan: DatedPlan) -> Policy:
         if name not in self._policies:
             entry = self.config.policies([name])[0]
@@ -257,6 +276,8 @@ class HistoricalMarket:
         rows = slice(max(self._first + 1 - self._window, 0), self._first + len(self.dates))
         rates = {"backtest.cash_rate": self.cash_rate, "The riskless rate": self._riskless_rate}
         found = self._history.backtest_warnings(self._calendar.part(rows), self.dates[:-1])
+        if self._template.base.orders is not None and self._prices is None:
+            found.append("The data are returns and not prices, so the back-test leaves out `lot`.")
         found += self._history.decay_warnings(self.blueprint.reader.horizon, self.dates[-1])
         return found + rate_warnings(rates, self.per_year)
 
