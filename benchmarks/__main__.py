@@ -5,10 +5,12 @@ import importlib
 import os
 import sys
 import time
+import traceback
+from collections.abc import Callable, Iterator
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.harness import QUICK
+from benchmarks.harness import QUICK, Row
 
 MODULES = (
     "steps",
@@ -36,6 +38,20 @@ def catalogue() -> dict:
     return found
 
 
+def measure(name: str, rows: Callable[[], Iterator[Row]]) -> bool:
+    """Print a benchmark's rows. One that fails returns False, so that the others still run."""
+    began = time.perf_counter()
+    try:
+        with threadpool_limits(1):
+            for row in rows():
+                print(f"| {row.what} | {row.ours} | {row.peer} | {row.result} |", flush=True)
+    except Exception:
+        traceback.print_exc()
+        return False
+    print(f"({name} took {time.perf_counter() - began:.0f} s)", file=sys.stderr)
+    return True
+
+
 def main() -> None:
     known = catalogue()
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
@@ -55,12 +71,9 @@ def main() -> None:
             parser.error(f"there is no benchmark '{name}'. Choose from {', '.join(known)}")
         chosen += matches
     print("| Measurement | mpo | For comparison | Result |", "|---|---|---|---|", sep="\n")
-    for name in chosen:
-        began = time.perf_counter()
-        with threadpool_limits(1):
-            for row in known[name]():
-                print(f"| {row.what} | {row.ours} | {row.peer} | {row.result} |", flush=True)
-        print(f"({name} took {time.perf_counter() - began:.0f} s)", file=sys.stderr)
+    failed = [name for name in chosen if not measure(name, known[name])]
+    if failed:
+        sys.exit(f"These benchmarks failed: {', '.join(failed)}")
 
 
 if __name__ == "__main__":

@@ -64,6 +64,7 @@ def steps() -> Iterator[Row]:
 def certificate() -> Iterator[Row]:
     limits = {"weight": {"max": "10%"}, "tracking_error": {"max": "3% a year"}}
     config = _as_account(_stocks({}, limits)) | {"benchmark": "equal", "policies": ["adp"]}
+    config["bound"] = {"methods": ["pathwise"], "paths": size(64, 4), "price_limits": False}
     finished = command("run", config, "--paths", size(1000, 64), "--json")
     method = finished.json["policies"]["adp"]["best_gap"]["method"]
     yield Row(
@@ -94,14 +95,13 @@ def replay() -> Iterator[Row]:
             trades = shares_of_wealth(result, policy, "trade")
             trades.to_csv(folder / "trades.csv")
             ledger = result.table(f"backtest/{policy}")
-            is_whole = len(trades) == 360
-            theirs = peer(folder, settings | {"end": None if is_whole else end})["wealth"]
-            difference = np.abs(ledger["wealth"] - np.array(theirs[: len(ledger)]))
+            theirs = peer(folder, settings | {"end": end})["wealth"]
+            difference = np.abs(ledger["wealth"] - np.array(theirs))
             interest = SETTINGS["cash_rate"] * ledger["cash"][:-1].sum()
             yield Row(
                 f"An account's `{policy}` trades, replayed: {len(trades)} months",
                 f"${ledger['wealth'].iloc[-1]:,.2f}, with ${interest:,.0f} of interest",
-                f"cvxportfolio ${theirs[len(ledger) - 1]:,.2f}",
+                f"cvxportfolio ${theirs[-1]:,.2f}",
                 f"differs by at most ${difference.max():.0e}",
             )
 
@@ -117,13 +117,18 @@ def unreachable() -> Iterator[Row]:
         prices.to_csv(folder / "jump.csv")
         stuck = usual | {"returns": {"prices": str(folder / "jump.csv")}}
         for policy in ("adp", "mpc"):
-            runs = [
-                mpo.backtest(config, policy, out=folder / f"{policy}{number}")
-                for number, config in enumerate((stuck, stuck, usual))
-            ]
+            what = f"A back-test date of {policy.upper()} whose limits cannot be met"
+            try:
+                runs = [
+                    mpo.backtest(config, policy, out=folder / f"{policy}{number}")
+                    for number, config in enumerate((stuck, stuck, usual))
+                ]
+            except mpo.MpoError as error:
+                yield Row(what, "the back-test stops", result=str(error))
+                continue
             _, slow, fast = (run.performance.loc[policy] for run in runs)  # the first loads kernels
             yield Row(
-                f"A back-test date of {policy.upper()} whose limits cannot be met",
+                what,
                 duration(slow["seconds"] / slow["periods"]),
                 f"without the jump {duration(fast['seconds'] / fast['periods'])}",
                 f"{slow['infeasible_dates']} of {slow['periods']} dates reported, against "

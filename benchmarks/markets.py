@@ -16,7 +16,8 @@ def write_prices(folder: Path, returns: np.ndarray, frequency: str) -> str:
     """Write prices.csv, and returns.csv with each return dated by the start of its period."""
     prices = 100 * np.vstack([np.ones(returns.shape[1]), np.cumprod(1 + returns, axis=0)])
     dated(prices, frequency).to_csv(folder / "prices.csv")
-    dated(returns, frequency).to_csv(folder / "returns.csv")
+    last = np.zeros(returns.shape[1])  # a row for the date on which the last trade is valued
+    dated(np.vstack([returns, last]), frequency).to_csv(folder / "returns.csv")
     return str(folder / "prices.csv")
 
 
