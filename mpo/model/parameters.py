@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from enum import Enum
-from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar, dataclass_transform
+from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar, dataclass_transform
 
 import numpy as np
 from annotated_types import Ge
@@ -71,6 +71,7 @@ class Shape:
     members: bool = False  # each row is written as a list of names, and becomes ones and zeros
     riskless: float | None = None  # what the riskless asset gets, unless it is given its own value
     per_time: PerTime | None = None
+    estimate: Literal["volume", "volatility"] | None = None  # what `from_prices` stands for
 
 
 Number = Annotated[Schedule, Shape()]
@@ -89,6 +90,9 @@ Mean = Annotated[Schedule, Shape(("asset",), per_time=PerTime.COMPOUNDS)]
 Accrual = Annotated[Schedule, Shape(("asset",), minimum=0, riskless=0.0, per_time=PerTime.ADDS)]
 ReturnCovariance = Annotated[
     Schedule, Shape(("asset", "asset"), semidefinite=True, per_time=PerTime.ADDS)
+]
+Volume = Annotated[
+    Schedule, Shape(("asset",), minimum=0, per_time=PerTime.ADDS, estimate="volume")
 ]
 Periods = Annotated[int, Ge(1), PerTime.LENGTH]
 
@@ -116,6 +120,11 @@ class Configurable:
 
     def __post_init__(self) -> None:
         """Raise ParameterError for values that do not go together."""
+
+    @classmethod
+    def implied(cls, given: Collection[str]) -> dict[str, str]:
+        """Defaults that depend on which keys a config gives, written as a config would."""
+        return {}
 
     def _values(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in getattr(self, "__dataclass_fields__", ())}

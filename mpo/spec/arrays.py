@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -18,6 +19,8 @@ from mpo.spec.node import Node
 from mpo.spec.numbers import LARGEST
 from mpo.spec.sources import Sources
 
+_WHOLE_DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[./-]\d\d?[./-]\d{4}")
+
 
 def _is_scalar(node: Node) -> bool:
     return isinstance(node.value, str)
@@ -25,7 +28,9 @@ def _is_scalar(node: Node) -> bool:
 
 def _is_by_date(table: Labelled, axis: Axis) -> bool:
     """Whether a table has dates down its first column, where the axis's names should be."""
-    if axis.names is None or set(axis.names) & set(table.rows):
+    if axis.names is None:
+        return all(map(_WHOLE_DATE.fullmatch, table.rows))
+    if set(axis.names) & set(table.rows):
         return False
     return all(len(name) > 5 and any_stamp(name) for name in table.rows)
 
@@ -39,6 +44,32 @@ def _headings(table: Labelled, axis: Axis) -> list[str]:
         is_decorated = heading.casefold() not in own and bare.casefold() in own
         headings.append(bare if is_decorated else heading)
     return axis.respell(headings if len(set(headings)) == len(headings) else table.columns)
+
+
+def checked_covariance(node: Node, axis: Axis, matrix: Array) -> Array:
+    """The matrix, which must be symmetric and positive semidefinite but for rounding."""
+    scale = np.sqrt(np.abs(np.outer(matrix.diagonal(), matrix.diagonal())))
+    skew = np.abs(matrix - matrix.T) - 1e-8 * scale
+    if (skew > 0).any():
+        i, j = np.unravel_index(skew.argmax(), skew.shape)
+        a, b = (axis.names[k] if axis.names else k + 1 for k in (i, j))
+        cause = f"the matrix is not symmetric: ({a}, {b}) is {matrix[i, j]:g} "
+        cause += f"and ({b}, {a}) is {matrix[j, i]:g}"
+        raise node.error(cause, "Make them equal.")
+    matrix = (matrix + matrix.T) / 2
+    if is_semidefinite(matrix, 1e-14):
+        return matrix
+    values, vectors = np.linalg.eigh(matrix)
+    if not is_semidefinite(matrix, 1e-7):
+        cause = (
+            f"the matrix is not positive semidefinite: it has the eigenvalue {values[0]:.3g}"
+        )
+        raise node.error(
+            cause, "Check that variances are not negative and correlations are consistent."
+        )
+    # A singular matrix, rounded when it was written down.
+    repaired = (vectors * np.maximum(values, 0)) @ vectors.T * (scale > 0)
+    return np.asarray((repaired + repaired.T) / 2)
 
 
 @dataclass(frozen=True)
@@ -80,34 +111,10 @@ class ArrayReader:
             )
         if self.shape.semidefinite:
             matrices = values.reshape(-1, *values.shape[-2:])
-            return np.array([self._covariance(node, each) for each in matrices]).reshape(
+            return np.array([checked_covariance(node, self.axes[-1], each) for each in matrices]).reshape(
                 values.shape
             )
         return values
-
-    def _covariance(self, node: Node, matrix: Array) -> Array:
-        scale = np.sqrt(np.abs(np.outer(matrix.diagonal(), matrix.diagonal())))
-        skew = np.abs(matrix - matrix.T) - 1e-8 * scale
-        if (skew > 0).any():
-            i, j = np.unravel_index(skew.argmax(), skew.shape)
-            a, b = (self.axes[-1].names[k] if self.axes[-1].names else k + 1 for k in (i, j))
-            cause = f"the matrix is not symmetric: ({a}, {b}) is {matrix[i, j]:g} "
-            cause += f"and ({b}, {a}) is {matrix[j, i]:g}"
-            raise node.error(cause, "Make them equal.")
-        matrix = (matrix + matrix.T) / 2
-        if is_semidefinite(matrix, 1e-14):
-            return matrix
-        values, vectors = np.linalg.eigh(matrix)
-        if not is_semidefinite(matrix, 1e-7):
-            cause = (
-                f"the matrix is not positive semidefinite: it has the eigenvalue {values[0]:.3g}"
-            )
-            raise node.error(
-                cause, "Check that variances are not negative and correlations are consistent."
-            )
-        # A singular matrix, rounded when it was written down.
-        repaired = (vectors * np.maximum(values, 0)) @ vectors.T * (scale > 0)
-        return np.asarray((repaired + repaired.T) / 2)
 
     def _number(self, node: Node) -> float:
         return self.number(node, self.shape.per_time, bool(np.isinf(self.shape.missing or 0)))
@@ -121,7 +128,10 @@ class ArrayReader:
         if self.shape.members and len(axes) == 1:
             names = [] if given == [] else node.names()
             places = axes[0].align(node, names, "the list", partial=True, extra=False)
-            return np.array([place is not None for place in places], dtype=float)
+            members = np.array([place is not None for place in places], dtype=float)
+            if (cash := self._riskless(axes[0])) is not None:
+                members[cash] = self.shape.riskless
+            return members
         square = len(axes) == 2 and axes[0] is axes[1]
         if square and isinstance(given, dict) and list(given) == ["diagonal"]:
             return np.diag(

@@ -7,22 +7,28 @@ import datetime
 import math
 import typing
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from mpo import ceilings
 from mpo.errors import InputError, suggest
 from mpo.model.matrix import Array
-from mpo.model.parameters import ParameterError, PerTime, Schedule, Shape
+from mpo.model.parameters import Configurable, ParameterError, Periods, PerTime, Schedule, Shape
 from mpo.spec.arrays import ArrayReader
 from mpo.spec.axis import Axis, SizeUnknownError
+from mpo.spec.dated import Dated, DatedArray, Day, day
 from mpo.spec.node import Node
 from mpo.spec.numbers import number
 from mpo.spec.sources import Sources
 from mpo.spec.time_units import Period, in_periods, split_time_unit
 
+if TYPE_CHECKING:
+    from mpo.spec.history import History
+
 Built = TypeVar("Built")
+FROM_PRICES = "from_prices"
+_UNDATED_KEYS = {"file", "column", "default"}
 _WORKING_COPIES = 6  # of a matrix, while it is checked and factored
 
 
@@ -83,6 +89,8 @@ class Reader:
     horizon: int | None  # None if infinite
     capital: float | None = None
     period: Period | None = None
+    history: History | None = None  # the price files, once they are read
+    tables: dict[str, DatedArray] = field(default_factory=dict)  # the dated ones, by key
 
     def _capital(self, node: Node) -> float:
         if self.capital is None:
@@ -114,8 +122,55 @@ class Reader:
     def schedule(
         self, node: Node, shape: Shape, at_end: bool = False, own: dict[str, Axis] | None = None
     ) -> Schedule:
+        """An array for each period. That of a dated table is today's, and is a `Dated`."""
         periods = None if self.horizon is None else self.horizon + at_end
-        return self._arrays(node, shape, {} if own is None else own).schedule(node, periods)
+        arrays = self._arrays(node, shape, {} if own is None else own)
+        fields = node.value if isinstance(node.value, dict) else {}
+        if shape.estimate and (node.value == FROM_PRICES or FROM_PRICES in fields):
+            return self._dated(self._estimated(node, arrays))
+        if "file" not in fields:
+            return arrays.schedule(node, periods)
+        if arrays.axes and fields["file"] not in self.sources.dated:
+            before = [dict(vars(axis)) for axis in arrays.axes]
+            try:
+                return arrays.schedule(node, periods)
+            except InputError:
+                if fields.keys() <= _UNDATED_KEYS and not self.sources.has_dates(fields["file"]):
+                    raise
+            # What the dates were taken for must not name an axis.
+            for axis, state in zip(arrays.axes, before, strict=True):
+                vars(axis).update(state)
+        from mpo.spec.dated_files import DatedReader
+
+        return self._dated(DatedReader(self, node, shape, arrays.axes).read())
+
+    def _estimated(self, node: Node, arrays: ArrayReader) -> DatedArray:
+        """A dated table that is worked out from the price files."""
+        from mpo.spec.dated_files import DatedReader
+
+        if self.history is None:
+            raise node.error(
+                "the value is to come from price files, and there are none",
+                "Give it in the config, or use `returns: {prices: FILE}`.",
+            )
+        fields = {} if isinstance(node.value, str) else node.fields([FROM_PRICES, "window", "default"])
+        window = self.scalar(fields["window"], Periods) if "window" in fields else None
+        try:
+            frame = self.history.trailing(str(arrays.shape.estimate), window)
+        except InputError as error:
+            raise node.error(error.cause, error.remedy) from None
+        shape = arrays.shape
+        source = f"the price data's {shape.estimate}"
+        return DatedReader(self, node, shape, arrays.axes).vectors(frame, source)
+
+    def _dated(self, table: DatedArray) -> Dated:
+        self.tables[table.node.key] = table
+        return Dated.of(table, self.today)
+
+    @property
+    def today(self) -> Day | None:
+        """The date as of which dated tables are used outside a back-test. None is their last."""
+        return None if self.history is None else day(self.history.today)
 
     def scalar(self, node: Node, hint: Any) -> Any:
         """A value that is not an array, checked by pydantic."""
@@ -159,6 +214,9 @@ class Reader:
             for name, child in fields.items()
             if known[name].required or not child.is_null
         }
+        if issubclass(kind, Configurable):
+            implied = kind.implied(fields.keys())
+            fields = {name: node.child(name, text) for name, text in implied.items()} | fields
         for name, key in known.items():
             if key.required and name not in fields:
                 raise node.error(

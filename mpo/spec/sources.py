@@ -6,7 +6,8 @@ import glob
 from pathlib import Path
 from typing import Any
 
-from mpo.data.tables.archives import COMPRESSED_SUFFIXES, TABLE_SUFFIXES
+from mpo.data.tables.archives import COMPRESSED_SUFFIXES, TABLE_SUFFIXES, read_members
+from mpo.data.tables.grid import read_grid
 from mpo.data.tables.labelled import Labelled, read_labelled
 from mpo.data.tables.text import read_bytes
 from mpo.spec.node import Node
@@ -47,6 +48,8 @@ class Sources:
         self.folder = folder
         self._named: dict[Node, list[Path]] = {}
         self._tables: dict[Path, Labelled] = {}
+        self.dated: dict[Node, Any] = {}  # the dated tables that were read, by their `file` keys
+        self.warnings: list[str] = []  # of what had to be guessed in reading those
 
     def paths(self, node: Node) -> list[Path]:
         if node not in self._named:
@@ -75,6 +78,12 @@ class Sources:
         if path not in self._tables:
             self._tables[path] = read_labelled(path)
         return path, self._tables[path]
+
+    def has_dates(self, node: Node) -> bool:
+        """Whether the first of a key's files has a column or a row of dates."""
+        from mpo.data.prices.blocks import has_dates, is_by_date
+
+        return is_by_date(read_grid(read_members(self.paths(node)[0])[0], wanted=has_dates))
 
     def copies(self) -> tuple[dict[str, bytes], dict[Node, Any]]:
         """The files under their names in a run folder, and each node's new value.

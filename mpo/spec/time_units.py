@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 from mpo.model.parameters import PerTime
 from mpo.spec.node import Node
@@ -17,6 +18,7 @@ FREQUENCIES = {
     "yearly": ("year", 1.0),
 }
 _PER_YEAR = dict(FREQUENCIES.values())
+UNITS = tuple(_PER_YEAR)
 _UNIT = r"(?P<unit>day|week|month|quarter|year)"
 _RATE = re.compile(rf"(?P<amount>.*?)\s*(?:\s(?:a|per|each)\s|/)\s*{_UNIT}", re.IGNORECASE)
 _DURATION = re.compile(rf"(?P<amount>.*?\d)\s*{_UNIT}s?", re.IGNORECASE)
@@ -72,10 +74,15 @@ def in_periods(node: Node, amount: float, per_time: PerTime | None, period: Peri
             f"Add `period` at the top: one of {', '.join(FREQUENCIES)}.",
         )
     count = period.count_in(unit)
+    if per_time is PerTime.COMPOUNDS and amount <= -1:
+        raise node.error("the rate is -100% or less", "Give a higher one.")
+    return float(for_one_period(amount, per_time, count))
+
+
+def for_one_period(amount: Any, per_time: PerTime, count: float) -> Any:
+    """A number or an array for one period, from that for a unit of time with `count` periods."""
     if per_time is PerTime.LENGTH:
         return amount * count
     if per_time is PerTime.COMPOUNDS:
-        if amount <= -1:
-            raise node.error("the rate is -100% or less", "Give a higher one.")
-        return float((1 + amount) ** (1 / count) - 1)
-    return float(amount / (count**0.5 if per_time is PerTime.DEVIATION else count))
+        return (1 + amount) ** (1 / count) - 1
+    return amount / (count**0.5 if per_time is PerTime.DEVIATION else count)

@@ -40,10 +40,15 @@ class Block:
 
 def has_dates(grid: Grid) -> bool:
     """Whether a grid holds a table by date, and not just a note with a date in it."""
-    column = _date_column(grid.rows)
+    column = date_column(grid.rows)
     if column is None:
         return False
     return sum(bool(any_stamp(_cell(row, column))) for row in _sample(grid.rows)) > 1
+
+
+def is_by_date(grid: Grid) -> bool:
+    """Whether a grid has a column of dates, or dates across its top."""
+    return date_column(grid.rows) is not None or _transposed(grid) is not None
 
 
 def dated_today(grid: Grid, today: str) -> Grid | None:
@@ -51,7 +56,7 @@ def dated_today(grid: Grid, today: str) -> Grid | None:
     cells = (cell for row in grid.rows for cell in row)
     if any(written_stamp(cell) or role(cell) == "date" for cell in cells):
         return None
-    if _date_column(grid.rows) is not None:
+    if date_column(grid.rows) is not None:
         return None
     rows = [[today if any(map(is_number, row)) else "", *row] for row in grid.rows]
     return replace(grid, rows=rows)
@@ -63,7 +68,7 @@ def find_block(grid: Grid, table: int | None) -> Block:
     if turned := _transposed(grid):
         grid, how = turned, {"orientation": "dates across the top"}
     grid = _with_whole_dates(grid)
-    column = _date_column(grid.rows)
+    column = date_column(grid.rows)
     blocks = [] if column is None else _blocks(grid, column)
     if not blocks:
         raise InputError(
@@ -100,7 +105,7 @@ def _title(block: Block) -> str:
     return f" ({block.above[-2][0]})" if titled else ""
 
 
-def _date_column(rows: list[list[str]]) -> int | None:
+def date_column(rows: list[list[str]]) -> int | None:
     """The first column of dates. Bare numbers count only under a date heading, or in front."""
     sample = _sample(rows)
 

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from mpo.ceilings import ASSETS, require_memory
-from mpo.data.prices.blocks import dated_today, find_block, has_dates
+from mpo.data.prices.blocks import Block, dated_today, find_block, has_dates
 from mpo.data.prices.columns import Column, read_columns
 from mpo.data.prices.layouts import Layout, NoSuchFieldError, find_layout
 from mpo.data.prices.options import DETECT, ReadOptions
 from mpo.data.prices.volumes import read_volumes
 from mpo.data.tables.archives import Member, read_members
 from mpo.data.tables.dates import read_dates
-from mpo.data.tables.grid import option, read_grid
+from mpo.data.tables.grid import Grid, option, read_grid
 from mpo.data.tables.numbers import Mark, decimal_mark, has_unit, is_missing, is_number, to_numbers
 from mpo.errors import InputError
 
@@ -134,22 +134,34 @@ def _read(
         sheet=options.sheet,
         wanted=has_dates,
     )
+    return read_dated_grid(grid, options, roles, today)
+
+
+def block_decimal_mark(block: Block, grid: Grid, options: ReadOptions) -> Mark:
+    """The decimal mark of a table's numbers."""
+    at = block.date_column
+    return options.decimal or decimal_mark(
+        (
+            (line, row[:at] + row[at + 1 :])
+            for line, row in zip(block.lines, block.rows, strict=True)
+        ),
+        separator=grid.separator,
+        file=grid.file,
+        remedy=f"Set {option('decimal', 'point')} or {option('decimal', 'comma')}.",
+    )
+
+
+def read_dated_grid(
+    grid: Grid, options: ReadOptions, roles: Sequence[str], today: pd.Timestamp | None = None
+) -> DatedFile:
+    """One table, from its cells. The other arguments are those of `read_files`."""
     file = grid.file
     undated = None if today is None else dated_today(grid, f"{today:%Y-%m-%d}")
     block = find_block(undated or grid, options.table)
     columns = read_columns(block, file)
     cells = [row[block.date_column] for row in block.rows]
     dates = read_dates(cells, block.stamps, block.lines, options.date_order, file)
-    at = block.date_column
-    mark = options.decimal or decimal_mark(
-        (
-            (line, row[:at] + row[at + 1 :])
-            for line, row in zip(block.lines, block.rows, strict=True)
-        ),
-        separator=grid.separator,
-        file=file,
-        remedy=f"Set {option('decimal', 'point')} or {option('decimal', 'comma')}.",
-    )
+    mark = block_decimal_mark(block, grid, options)
     layout = find_layout(columns, cells, field=options.field, roles=roles, mark=mark, file=file)
     how = grid.how | block.how | {"layout": layout.name, "dates": dates.form, "decimal": mark}
     if undated:
@@ -160,7 +172,7 @@ def _read(
         how["units"] = "multiplied by " + " or ".join(f"{each:g}" for each in sorted(multipliers))
     dropped = block.dropped + _unused(columns, layout)
     reading = Reading(file, how, dropped, grid.warnings + dates.warnings)
-    values = np.column_stack([_values(c, mark, block.lines, reading) for c in layout.columns])
+    values = np.column_stack([column_values(c, mark, block.lines, reading) for c in layout.columns])
     if layout.name == "wide" and "price" in roles and options.kind is None:
         layout, values = _without_rates(layout, values, reading)
     values, typed = _with_units(layout, values, options, block.lines, file)
@@ -204,7 +216,7 @@ def _unused(columns: list[Column], layout: Layout) -> list[str]:
     return [f"columns not used: {', '.join(names)}"] if names else []
 
 
-def _values(column: Column, mark: Mark, lines: list[int], reading: Reading) -> np.ndarray:
+def column_values(column: Column, mark: Mark, lines: list[int], reading: Reading) -> np.ndarray:
     """A column's numbers. A word is a gap, and a number that is misspelt is an error."""
     values = to_numbers(column.cells, mark)
     name = column.asset or column.heading

@@ -22,7 +22,7 @@ SECTION = "returns.forecast_options"
 _STALE_DAYS = {"daily": 7, "weekly": 13, "monthly": 45, "quarterly": 135, "yearly": 545}
 # How many standard deviations from an asset's past mean a forecast may credibly be.
 _CREDIBLE_DEVIATIONS = 2
-_ANNUAL = re.compile(r"annual|yearly|(?<![a-z])(p\.? ?a|ann|(a|per)[ _]year)(?![a-z])|/ ?y", re.I)
+ANNUAL = re.compile(r"annual|yearly|(?<![a-z])(p\.? ?a|ann|(a|per)[ _]year)(?![a-z])|/ ?y", re.I)
 _SHOWN = 6
 
 
@@ -143,7 +143,7 @@ def read_forecasts(
 
 def _for_one_period(file: DatedFile, per_year: float) -> DatedFile:
     frame = file.frame
-    if _ANNUAL.search(file.reading.how.get("field", "")):
+    if ANNUAL.search(file.reading.how.get("field", "")):
         frame = (1 + frame.clip(lower=-1)) ** (1 / per_year) - 1
     if len(large := np.argwhere(np.abs(frame.to_numpy()) >= 1)):
         row, column = large[0]

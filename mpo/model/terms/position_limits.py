@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from mpo.model.form import Form, Usage
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array
-from mpo.model.parameters import Amount, Cap, Floor, Number, ParameterError, require_one
+from mpo.model.parameters import Amount, Cap, Floor, Number, ParameterError, Schedule, Shape, require_one
 from mpo.model.term import Limit, MayBeActive, Step
-from mpo.model.terms.ranges import between, range_constraints, range_excess
+from mpo.model.terms.ranges import Range, between, range_constraints, range_excess
 
 
 class LongOnly(Limit):
@@ -48,6 +48,28 @@ class Position(MayBeActive, Limit):
 
     def form(self, form: Form) -> None:
         form.box(self.positions(form), *between(self.min, self.max, form.period))
+
+
+class Universe(Limit):
+    """z = 0 for every asset that is not listed."""
+
+    key = "universe"
+    assets: Annotated[Schedule, Shape(("asset",), members=True, riskless=1.0)]
+
+    def _limits(self, period: int) -> Range:
+        size = np.where(self.assets[period] > 0, np.inf, 0.0)
+        return -size, size
+
+    def excess(self, step: Step) -> Array:
+        outside = np.abs(step.post_trade) * (self.assets[step.period] <= 0)
+        return np.asarray(outside.max(axis=-1))
+
+    def constraints(self, step: Step) -> list[Any]:
+        return range_constraints(step.post_trade, self._limits(step.period), step.unit)
+
+    def form(self, form: Form) -> None:
+        if not (self.assets[form.period] > 0).all():
+            form.box(form.post_trade, *self._limits(form.period))
 
 
 class TotalValue(Limit):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Annotated, Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from mpo.model.form import Form, Usage
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array
-from mpo.model.parameters import Allowance, PerTime, Schedule, Shape, require_one
+from mpo.model.parameters import Allowance, Cap, ParameterError, PerTime, Schedule, Shape, Volume, require_one
 from mpo.model.term import Limit, Step
 from mpo.model.terms.ranges import Range, range_constraints, range_excess
 
@@ -50,6 +51,28 @@ class TradeSize(_TradeRange):
             np.inf if side is None else side[period] for side in (self.max, self.buy, self.sell)
         )
         return -np.minimum(both, sell), np.minimum(both, buy)
+
+
+class Participation(_TradeRange):
+    """|u| <= max × volume. The volume comes from the price files unless it is given."""
+
+    key = "participation"
+    max: Cap
+    volume: Volume
+
+    @classmethod
+    def implied(cls, given: Collection[str]) -> dict[str, str]:
+        return {"volume": "from_prices"}
+
+    def __post_init__(self) -> None:
+        if any(((item < 0) | ((item > 1) & np.isfinite(item))).any() for item in self.max.items):
+            raise ParameterError("`max` is a share of the volume", "Write it like 5%.")
+
+    def limits(self, period: int) -> Range:
+        share = self.max[period]
+        size = np.full(len(share), np.inf)
+        np.multiply(share, self.volume[period], out=size, where=np.isfinite(share))
+        return -size, size
 
 
 class NoTrade(_TradeRange):

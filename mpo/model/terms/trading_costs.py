@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Annotated, Any
 
 import numpy as np
@@ -9,8 +10,13 @@ import numpy as np
 from mpo.model.form import Form
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array, Matrix
-from mpo.model.parameters import ParameterError, PerTime, Rate, Schedule, Shape, require_one
+from mpo.model.parameters import ParameterError, PerTime, Rate, Schedule, Shape, Volume, require_one
 from mpo.model.term import Cost, Step
+
+Volatility = Annotated[
+    Schedule,
+    Shape(("asset",), minimum=0, riskless=0.0, per_time=PerTime.DEVIATION, estimate="volatility"),
+]
 
 
 class Spread(Cost):
@@ -54,15 +60,34 @@ class Commission(Spread):
 
 
 class Impact(Cost):
-    """coefficient'|u|^power. With `volume`, the coefficient is divided by volume^(power - 1)."""
+    """coefficient'|u|^power. With `volume`, the coefficient is divided by volume^(power - 1).
+
+    `multiplier` gives the square-root law instead: the coefficient is then multiplier × volatility,
+    the power is 1.5, and the volume and the volatility come from the price files unless given.
+    """
 
     key = "impact"
     at_end = True
-    coefficient: Rate
+    coefficient: Rate | None = None
     power: float = 2.0
-    volume: Annotated[Schedule, Shape(("asset",), minimum=0, per_time=PerTime.ADDS)] | None = None
+    volume: Volume | None = None
+    multiplier: Rate | None = None
+    volatility: Volatility | None = None
+
+    @classmethod
+    def implied(cls, given: Collection[str]) -> dict[str, str]:
+        if "coefficient" in given or not {"multiplier", "volatility", "volume"} & set(given):
+            return {}
+        estimated = dict.fromkeys(("volume", "volatility"), "from_prices")
+        return {"multiplier": "1", "power": "1.5", **estimated}
 
     def __post_init__(self) -> None:
+        require_one(self, "coefficient", "multiplier")
+        if self.coefficient is not None and (self.multiplier or self.volatility):
+            raise ParameterError(
+                "`coefficient` is given with `multiplier` or `volatility`, whose product it is",
+                "Remove `coefficient`, and give `multiplier`.",
+            )
         if self.power not in (1.5, 2.0):
             raise ParameterError(f"the power is {self.power:g}", "Use 2 or 1.5.")
         if self.volume is not None and any((item <= 0).any() for item in self.volume.items):
@@ -70,7 +95,10 @@ class Impact(Cost):
 
     def weights(self, period: int) -> Array:
         volume = 1.0 if self.volume is None else self.volume[period]
-        return self.coefficient[period] / volume ** (self.power - 1)
+        if self.coefficient is not None:
+            return self.coefficient[period] / volume ** (self.power - 1)
+        assert self.multiplier is not None and self.volatility is not None
+        return self.multiplier[period] * self.volatility[period] / volume ** (self.power - 1)
 
     def value(self, step: Step) -> Array:
         powered = step.trades**2 if self.power == 2 else np.abs(step.trades) ** self.power
