@@ -59,6 +59,12 @@ class Ledger:
             step = replace(step, cash_before=state.cash[:, None], cash=cash[:, None])
         return Flows(step, deposit, fees, paid, cash)
 
+    def cash_after(self, period: int, state: State, trades: Array) -> Array:
+        """The cash after some trades and the costs of trading, with no fee for holding."""
+        charged = {name: fee for name, fee in self.fees.items() if fee.at_end}
+        paid = replace(self, fees=charged).book(period, state, trades).paid
+        return np.asarray(state.cash - trades.sum(axis=1) - paid)
+
     def settle(
         self, period: int, state: State, trades: Array, shock: Shock | None
     ) -> tuple[State, Flows]:

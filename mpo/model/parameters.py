@@ -91,9 +91,7 @@ Accrual = Annotated[Schedule, Shape(("asset",), minimum=0, riskless=0.0, per_tim
 ReturnCovariance = Annotated[
     Schedule, Shape(("asset", "asset"), semidefinite=True, per_time=PerTime.ADDS)
 ]
-Volume = Annotated[
-    Schedule, Shape(("asset",), minimum=0, per_time=PerTime.ADDS, estimate="volume")
-]
+Volume = Annotated[Schedule, Shape(("asset",), minimum=0, per_time=PerTime.ADDS, estimate="volume")]
 Periods = Annotated[int, Ge(1), PerTime.LENGTH]
 
 

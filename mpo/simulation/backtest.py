@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -18,16 +18,18 @@ from mpo.model.problem import Problem
 from mpo.model.state import FLAGS, Decision, State
 from mpo.policies.base import Policy
 from mpo.policies.execution import Execution
+from mpo.simulation.fills import Order, filled, paid_for
 from mpo.simulation.promise import Promise, promise, promise_columns
 
 BROKE_A_LIMIT = 8  # a flag of a date's status, beside those that policies set
+CASH_ROUNDING = 1e-12  # of the wealth: a lack of cash that is only the arithmetic's
 
 
 class DatedPlan(NamedTuple):
     """What is planned at one date."""
 
     problem: Problem  # over the listed assets, from what is held of them
-    listed: Array  # which assets have a history, and are at most on holiday
+    listed: Array  # which assets of the universe have a history, and are at most on holiday
     priced: Array  # which have a price today; the others cannot be traded
 
 
@@ -35,9 +37,26 @@ class Market(Source, Protocol):
     """History as it unfolds. Nothing that it says of a date depends on a later one."""
 
     dates: Any  # the dates on which to trade, then the one on which the last trade is valued
+    lag: int  # the periods from a decision to its fill
+    may_borrow: bool  # False for an account with no `borrow_rate`
+
+    def rebalances(self, period: int) -> bool:
+        """Whether the policy is asked for trades at this date."""
+
+    def priced(self, k: int) -> Array:
+        """Which assets have a price at a date."""
+
+    def members(self, k: int) -> Array:
+        """Which assets are in the universe at a date."""
+
+    def returns(self, k: int) -> Array:
+        """The net returns from a date to the next."""
+
+    def exits(self, k: int, state: State) -> Array:
+        """The trades that close what is held outside the universe, where it has a price."""
 
     def plan(self, period: int, state: State) -> DatedPlan | None:
-        """None if nothing can be traded."""
+        """None if nothing can be traded. The plan counts on the cash from the exits."""
 
     def quotes(self, period: int, state: State, plan: DatedPlan) -> Quotes:
         """The date's prices of the plan's assets, for its orders."""
@@ -47,41 +66,102 @@ class Market(Source, Protocol):
 
 
 class _Replanned(NamedTuple):
-    policy: Policy
-    carry: Any
+    policy: Policy | None = None  # as it was last bound
+    carry: Any = None  # that policy's
+    pending: tuple[Order, ...] = ()  # the oldest first
 
 
 @dataclass(frozen=True, eq=False)
 class Replanning:
-    """Binds the named policy to each date's problem, and makes its first trade."""
+    """Binds the named policy to each date's problem, and orders its first trade."""
 
     market: Market
     name: str
 
     def step(self, period: int, state: State, carry: _Replanned | None) -> Decision:
-        trades = np.zeros_like(state.holdings)
-        plan = self.market.plan(period, state)
+        carry = carry or _Replanned()
+        if self.market.lag:
+            return self._lagged(period, state, carry)
+        decision = self._decide(period, state, carry)
+        trades = filled(decision.trades, self.market.priced(period))
+        if not self.market.may_borrow:
+            trades = self._without_debt(period, state, trades, 0.0)
+        return decision._replace(trades=trades)
+
+    def _decide(self, period: int, state: State, carry: _Replanned) -> Decision:
+        """The trades that are wanted, at today's prices."""
+        trades = self.market.exits(period, state)
+        plan = self.market.plan(period, state) if self.market.rebalances(period) else None
         if plan is None:
             return Decision(trades, carry)
         problem = plan.problem
-        previous, inner_carry = carry or (None, None)
-        policy = self.market.options(self.name, period, plan).bind(Bounds(problem), previous)
+        policy = self.market.options(self.name, period, plan).bind(Bounds(problem), carry.policy)
         execution = Execution(policy, self.market.quotes(period, state, plan))
-        decision = execution.step(0, problem.state(), inner_carry)
+        decision = execution.step(0, problem.state(), carry.carry)
         step = problem.ledger.book(0, problem.state(), decision.trades).step
         status = decision.status | BROKE_A_LIMIT * bool(execution.limits.broken(step))
         trades[:, plan.listed] = decision.trades
-        return Decision(_filled(trades, plan.priced), _Replanned(policy, decision.carry), status)
+        return Decision(trades, carry._replace(policy=policy, carry=decision.carry), status)
 
+    def _lagged(self, period: int, state: State, carry: _Replanned) -> Decision:
+        """Fill the order that is due, and place a new one as if all others were filled too."""
+        pending = list(carry.pending)
+        trades = np.zeros_like(state.holdings)
+        least_cash = 0.0
+        if pending and pending[0].due == period:
+            order = pending.pop(0)
+            trades = self._fillable(period, state, order.trades(state.holdings))
+            least_cash = order.least_cash
+        trades = self._without_debt(period, state, trades, least_cash)
+        expected = self._after(period, state, trades)
+        for order in pending:
+            expected = self._after(period, expected, order.trades(expected.holdings))
+        decision = self._decide(period, expected, carry)
+        if decision.trades.any():
+            planned = self._after(period, expected, decision.trades)
+            due = period + self.market.lag
+            debt = min(float(planned.cash[0]), 0.0) if self.market.may_borrow else 0.0
+            pending.append(Order(due, decision.trades != 0, planned.holdings, debt))
+        waiting = tuple(order.repriced(self.market.returns(period)) for order in pending)
+        return Decision(trades, decision.carry._replace(pending=waiting), decision.status)
 
-def _filled(orders: Array, priced: Array) -> Array:
-    """The orders that can be filled. Purchases that an unfilled sale was to pay for are cut."""
-    trades = np.where(priced, orders, 0.0)
-    shortfall = -float(orders[:, ~priced].sum())
-    purchases = np.maximum(trades, 0.0)
-    if shortfall > 0 and purchases.any():
-        trades -= purchases * min(1.0, shortfall / purchases.sum())
-    return trades
+    def _fillable(self, period: int, state: State, orders: Array) -> Array:
+        """What is left of the orders, if no position outside the universe may open or grow."""
+        closing = -state.holdings
+        reducing = np.clip(orders, np.minimum(closing, 0.0), np.maximum(closing, 0.0))
+        allowed = np.where(self.market.members(period), orders, reducing)
+        return filled(allowed, self.market.priced(period))
+
+    def _after(self, period: int, state: State, trades: Array) -> State:
+        """The state after some trades and their costs. Fees for holding are left to the fill."""
+        ledger = self.market.ledger(period, state) if trades.any() else None
+        if ledger is None:
+            return state
+        return replace(
+            state, holdings=state.holdings + trades, cash=ledger.cash_after(period, state, trades)
+        )
+
+    def _without_debt(self, period: int, state: State, trades: Array, least_cash: float) -> Array:
+        """The trades, with purchases cut so that cash does not fall below `least_cash`.
+
+        An account that cannot borrow then sells a share of what it holds, if fees still lack cash.
+        """
+        ledger = self.market.ledger(period, state)
+        if ledger is None:
+            return trades
+        rounding = CASH_ROUNDING * float(state.wealth[0])
+
+        def spare_cash(tried: Array) -> float:
+            return float(ledger.book(period, state, tried).cash[0]) - least_cash
+
+        if spare_cash(trades) >= -rounding:
+            return trades
+        purchases = np.maximum(trades, 0.0) * self.market.members(period)
+        trades = paid_for(trades, purchases, spare_cash)
+        if self.market.may_borrow:
+            return trades
+        held = np.maximum(state.holdings + trades, 0.0) * self.market.priced(period)
+        return paid_for(trades, held, spare_cash)
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +218,7 @@ def walk(market: Market, name: str, advance: Callable[[int], None] = lambda date
         trades=np.vstack([*(each.step.trades for each in flows), 0 * final.holdings]),
         promised=promise_columns(promises),
         counts=Counter({key: int(np.count_nonzero(statuses & flags[key])) for key in flags}),
-        policy=latest[0] and latest[0].policy,
+        policy=latest[0].policy if latest[0] else None,
     )
 
 

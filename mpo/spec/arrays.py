@@ -61,9 +61,7 @@ def checked_covariance(node: Node, axis: Axis, matrix: Array) -> Array:
         return matrix
     values, vectors = np.linalg.eigh(matrix)
     if not is_semidefinite(matrix, 1e-7):
-        cause = (
-            f"the matrix is not positive semidefinite: it has the eigenvalue {values[0]:.3g}"
-        )
+        cause = f"the matrix is not positive semidefinite: it has the eigenvalue {values[0]:.3g}"
         raise node.error(
             cause, "Check that variances are not negative and correlations are consistent."
         )
@@ -111,9 +109,9 @@ class ArrayReader:
             )
         if self.shape.semidefinite:
             matrices = values.reshape(-1, *values.shape[-2:])
-            return np.array([checked_covariance(node, self.axes[-1], each) for each in matrices]).reshape(
-                values.shape
-            )
+            return np.array(
+                [checked_covariance(node, self.axes[-1], each) for each in matrices]
+            ).reshape(values.shape)
         return values
 
     def _number(self, node: Node) -> float:

@@ -11,6 +11,7 @@ from mpo.errors import InputError, suggest
 from mpo.model.benchmark import Benchmark
 from mpo.model.matrix import Array
 from mpo.model.parameters import Schedule, Shape, constant
+from mpo.spec.dated import Dated, Day, as_of
 from mpo.spec.node import Node
 from mpo.spec.reader import Reader
 
@@ -83,18 +84,25 @@ class BenchmarkSection:
         if isinstance(node.value, str):
             return BenchmarkSection(node, "equal weights", risky, constant(risky / risky.sum()))
         weights = reader.schedule(node, WEIGHTS)
-        for item in weights.items:
-            if not np.isclose(item.sum(), 1, atol=5e-3):
+        totals = [("", item.sum()) for item in weights.items]
+        if isinstance(weights, Dated):
+            table = weights.table
+            dates = [f" on {date} in {table.source}" for date in table.days]
+            totals = list(zip(dates, table.values.sum(axis=1), strict=True))
+        for when, total in totals:
+            if abs(total - 1) > 5e-3 + 1e-5:
                 raise node.error(
-                    f"the benchmark's weights add up to {item.sum():.4g}",
+                    f"the benchmark's weights add up to {total:.4g}{when}",
                     "Give fractions that add up to 1.",
                 )
         return BenchmarkSection(node, "the benchmark", risky, weights)
 
-    def over(self, keep: Array, returns: pd.DataFrame | None) -> Benchmark:
+    def over(self, keep: Array, returns: pd.DataFrame | None, date: Day | None = None) -> Benchmark:
         """The benchmark over some of the assets. `returns` are the past ones of those at risk."""
         if self.weights is not None:
-            weights = self.weights.map(lambda item: item[keep] / (item[keep].sum() or 1.0))
+            weights = as_of(self.weights, date).map(
+                lambda item: item[keep] / (item[keep].sum() or 1.0)
+            )
             return Benchmark(name=self.name, weights=weights)
         assert self.index is not None and returns is not None
         fitted = self._fitted(returns.to_numpy(), self.index.reindex(returns.index).to_numpy())

@@ -20,6 +20,7 @@ from mpo.model.problem import Problem
 from mpo.model.returns.base import ReturnModel
 from mpo.spec import document, problem
 from mpo.spec.blanks import refuse_blanks, restore_blanks, without_blanks
+from mpo.spec.dated import DatedArray
 from mpo.spec.holdings import read_holdings_settings
 from mpo.spec.node import Node
 from mpo.spec.plugins import identity, run_plugin
@@ -196,6 +197,8 @@ class Config:
             past = history.estimated_from if history else None
             benchmark = section.over(np.ones(len(self.blueprint.assets), bool), past)
         built = self.blueprint.build(self._believed[0], benchmark)
+        for table in self._tables_of_today:
+            table.on(self.blueprint.reader.today)
         signals = self.blueprint.signals
         return with_signals(built, signals.signals(built.returns) if signals else None)
 
@@ -213,14 +216,22 @@ class Config:
 
     @property
     def notes(self) -> list[str]:
-        return list(dict.fromkeys(self._believed[1] + self.simulated.notes()))
+        notes = self._believed[1] + self.simulated.notes()
+        notes += [table.note(self.blueprint.reader.today) for table in self._tables_of_today]
+        return list(dict.fromkeys(notes))
+
+    @property
+    def _tables_of_today(self) -> list[DatedArray]:
+        """The dated tables that have a part outside a back-test."""
+        tables = self.blueprint.reader.tables
+        return [table for key, table in tables.items() if not key.startswith("backtest.")]
 
     @property
     def data_warnings(self) -> list[str]:
         section = self.blueprint.returns
         if section is None or section.history is None:
             return []
-        rates = {"backtest.cash_rate": self.backtest.cash_rate}
+        rates = {"backtest.cash_rate": float(self.backtest.cash_rate[0])}
         rates["The riskless rate"] = float(section.riskless[1][0]) if section.riskless else 0.0
         decay = section.history.decay_warnings(self.blueprint.reader.horizon, section.history.today)
         return decay + section.history.warnings() + rate_warnings(rates, section.history.per_year)
@@ -230,7 +241,7 @@ class Config:
         found = no_room_to_invest(self.problem)
         if self.blueprint.own_signals is not None:
             found += self.blueprint.own_signals.warnings()
-        return found + self.data_warnings + unit_warnings(self.problem)
+        return found + self.data_warnings + self.sources.warnings + unit_warnings(self.problem)
 
     def policies(
         self, names: Sequence[str] = (), defaults: Sequence[str] = ()

@@ -86,7 +86,9 @@ class DatedArray:
         later = self.days[row:][self.known[row:, column]]
         if len(later):
             cause += f": its next is dated {later[0]}"
-            remedy = f"Add an earlier one, or start a back-test later: `backtest.start: {later[0]}`."
+            remedy = (
+                f"Add an earlier one, or start a back-test later: `backtest.start: {later[0]}`."
+            )
         return self.node.error(cause, remedy)
 
     def note(self, date: Day | None) -> str:

@@ -154,7 +154,9 @@ class DatedReader:
             return 0.0 if self.shape.members else self.shape.missing
         if "capital" in node.text.lower():
             raise node.error("a dated table's default cannot follow `capital`", "Give a number.")
-        return self.reader.number(node, self.shape.per_time, bool(np.isinf(self.shape.missing or 0)))
+        return self.reader.number(
+            node, self.shape.per_time, bool(np.isinf(self.shape.missing or 0))
+        )
 
     def _require_allowed(self, frame: pd.DataFrame, source: str) -> None:
         values = frame.to_numpy()

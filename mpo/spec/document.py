@@ -131,20 +131,28 @@ def from_python(value: Any, folder: Path, key: str = "", depth: int = 0) -> Node
     node = Node("", key)
     if depth > ceilings.YAML_DEPTH:
         raise node.error(f"values nest more than {ceilings.YAML_DEPTH} deep", "Flatten them.")
-    is_signal = re.fullmatch(r"signals\..*\.file(\[\d+\])?", key) is not None
+    name = re.sub(r"\[\d+\]$", "", key.rpartition(".")[2])
+    is_signal = name == "file" and key.startswith("signals.")
     if is_signal and hasattr(value, "to_frame"):
         value = value.to_frame()
-    if hasattr(value, "columns") and (is_signal or _takes_dated_table(key, value)):
+    if hasattr(value, "columns") and (is_signal or name in ("prices", "forecasts")):
         from mpo.data.prices.table import dated_frame, widened
 
-        path = folder / f"{re.sub(r'[^A-Za-z0-9_.]', '-', key)}.parquet"
-        while path.exists():  # two keys may differ only in what a file's name cannot hold
-            path = path.with_stem(f"{path.stem}-")
+        path = _unused_path(folder, key)
         try:
             dated_frame(widened(value) if is_signal else value).to_parquet(path)
         except InputError as error:
             raise node.error(error.cause, error.remedy) from None
         value = path
+    elif _is_by_date(value):
+        from mpo.data.prices.frames import flattened
+
+        path = _unused_path(folder, key)
+        try:
+            flattened(value).to_parquet(path)
+        except InputError as error:
+            raise node.error(error.cause, error.remedy) from None
+        value = path if name == "file" else {"file": path}
     elif hasattr(value, "to_dict"):
         value = value.to_dict()
     elif hasattr(value, "tolist"):
@@ -167,11 +175,21 @@ def from_python(value: Any, folder: Path, key: str = "", depth: int = 0) -> Node
     return node
 
 
-def _takes_dated_table(key: str, frame: Any) -> bool:
-    """Whether a data frame stands for a file by date: prices, forecasts, or a dated `file`."""
-    name = re.sub(r"\[\d+\]$", "", key.rpartition(".")[2])
-    is_dated = frame.index.inferred_type in ("datetime64", "date", "period")
-    return name in ("prices", "forecasts") or (name == "file" and is_dated)
+def _unused_path(folder: Path, key: str) -> Path:
+    """Where to save a key's table."""
+    path = folder / f"{re.sub(r'[^A-Za-z0-9_.]', '-', key)}.parquet"
+    while path.exists():  # two keys may differ only in what a file's name cannot hold
+        path = path.with_stem(f"{path.stem}-")
+    return path
+
+
+def _is_by_date(value: Any) -> bool:
+    """Whether a value is a DataFrame or a Series with dates in its index, or under `date`."""
+    if not hasattr(value, "reset_index"):
+        return False
+    from mpo.data.prices.frames import has_dates
+
+    return has_dates(value)
 
 
 def setting(text: str) -> tuple[str, Node]:

@@ -11,6 +11,7 @@ import pandas as pd
 from annotated_types import Ge
 
 from mpo.data.estimation.estimate import Estimation, fit, sample, select
+from mpo.data.estimation.liquidity import dollar_volumes, volatilities
 from mpo.data.estimation.scores import Scores
 from mpo.data.estimation.signal_checks import decaying_forecasts
 from mpo.data.prices.calendar import Calendar, align
@@ -27,8 +28,11 @@ from mpo.model.returns.base import ReturnModel
 from mpo.model.returns.bootstrap import Bootstrap
 from mpo.model.returns.lognormal import Lognormal
 from mpo.model.returns.normal import Factor
+from mpo.spec.dated import Day
 from mpo.spec.node import Node
+from mpo.spec.own_moments import OwnMoments, own_keys
 from mpo.spec.reader import Reader, keys
+from mpo.spec.template import Template
 from mpo.spec.time_units import Period
 
 LENGTHS = "window", "half_life"  # keys that may be in days, which the prices must first define
@@ -119,6 +123,7 @@ class History:
         calendar: The assets' returns. Other columns have no part in it.
         today: The last date whose forecasts are known, outside a back-test.
         forecasts: The user's expected returns, with a column for each asset, if there are any.
+        own: The user's mean or risk model, which takes the place of the estimate.
     """
 
     node: Node
@@ -129,14 +134,16 @@ class History:
     fitter: Fitter
     today: pd.Timestamp
     forecasts: Forecasts | None
+    own: Template[OwnMoments] | None = None
 
     @staticmethod
     def read(node: Node, reader: Reader, index: str | None = None) -> History:
         """Read the `returns` section and its files. `index` is an asset only if it is listed."""
         kind, rest = reader.choose(node, "history", Fitter.registry, "model for prices", by="model")
         groups = ReadOptions, Estimation, kind
-        own_keys = ["prices", "forecasts", "forecast_options"]
-        fields = rest.fields([*own_keys, *(name for each in groups for name in keys(each))])
+        others = ["prices", "forecasts", "forecast_options", *keys(OwnMoments)]
+        fields = rest.fields([*others, *(name for each in groups for name in keys(each))])
+        stated = rest.among({name: fields.pop(name) for name in own_keys(fields)})
         if "prices" not in fields:
             raise node.error(
                 "the key 'prices' is missing", "Name a price file, a list of them, or a glob."
@@ -176,7 +183,32 @@ class History:
             paths = reader.sources.paths(fields["forecasts"])
             read = read_forecasts(paths, forecast_options, per_year=calendar.per_year, today=today)
             forecasts = _for_assets(read, assets, columns, fields["forecasts"])
-        return History(node, table, calendar, assets, estimation, fitter, today, forecasts)
+        history = History(node, table, calendar, assets, estimation, fitter, today, forecasts)
+        reader.history = reader.history or history
+        if not stated.value:
+            return history
+        own = reader.build(OwnMoments, stated)
+        if own.has_risk and not isinstance(fitter, FitLognormal):
+            raise node.error(
+                f"the {fitter.key} model has its own covariance", "Use `model: history`."
+            )
+        if own.has_risk and "covariance" in fields:
+            raise fields["covariance"].error("a factor model is given too", "Keep one.")
+        return replace(history, own=Template(lambda _: own, reader, 1.0))
+
+    def trailing(self, what: str, window: int | None) -> pd.DataFrame:
+        """Each asset's "volume" in dollars or its "volatility", as known at each date."""
+        if (what, window) not in self._trailing:
+            self._trailing[what, window] = (
+                dollar_volumes(self.table, self.calendar, window)
+                if what == "volume"
+                else volatilities(self.calendar, window)
+            )
+        return self._trailing[what, window]
+
+    @cached_property
+    def _trailing(self) -> dict[tuple[str, int | None], pd.DataFrame]:
+        return {}
 
     @property
     def returns(self) -> pd.DataFrame:
@@ -193,7 +225,7 @@ class History:
         """How many periods a year has."""
         return self.calendar.per_year
 
-    def forecast(self, date: pd.Timestamp | None = None) -> Array:
+    def forecast(self, date: pd.Timestamp | Day | None = None) -> Array:
         """The latest forecasts made by a date, by default today, with NaN where there is none."""
         if self.forecasts is None:
             return np.full(len(self.assets), np.nan)
@@ -202,11 +234,23 @@ class History:
                 "a back-test cannot use forecasts that have no date",
                 "Add a `date` column with the day on which each was made.",
             )
-        return self.forecasts.known_on(self.today if date is None else date)
+        return self.forecasts.known_on(self.today if date is None else pd.Timestamp(date))
 
-    def fit(self, net: Array, forecast: Array) -> ReturnModel:
-        """The model of these net returns, a row a date, with `forecast` for the means it gives."""
+    def fit(
+        self, net: Array, forecast: Array, keep: Array | None = None, date: Day | None = None
+    ) -> ReturnModel:
+        """The model of these net returns, a row a date, with `forecast` for the means it gives.
+
+        The columns are the assets in `keep`. The user's own moments are those as of `date`.
+        """
+        own = self.own.at(1.0, keep, date) if self.own else OwnMoments()
+        forecast = own.means(forecast)
         try:
+            if own.has_risk:
+                if np.isnan(forecast).any():
+                    estimated = fit(net, self.estimation, with_risk=False).mean
+                    forecast = np.where(np.isnan(forecast), estimated, forecast)
+                return own.model(forecast)
             return self.fitter.fit(net, self.estimation, forecast)
         except (InputError, ParameterError) as error:
             raise self.node.error(error.cause, error.remedy) from None
@@ -222,6 +266,9 @@ class History:
         rows = self.calendar.dates.get_indexer(chosen.index)
         if joined := np.count_nonzero((self.calendar.spans[rows] > 1).any(axis=1)):
             notes = [*notes, f"Returns are compounded across a holiday in {joined:,} periods."]
+        if self.own is not None and self.own.at(1.0).has_risk:
+            notes = [note for note in notes if "is singular" not in note]
+            notes.append("The covariance is the config's own, and is not estimated.")
         if self.forecasts is not None:
             notes = notes + self.forecasts.note(self.today)
         return self.fit(chosen.to_numpy() if net is None else net, self.forecast()), notes

@@ -10,19 +10,23 @@ import numpy as np
 import pandas as pd
 
 from mpo.data.estimation.estimate import sample
+from mpo.data.prices.periods import FREQUENCIES, day_numbers, period_numbers
 from mpo.data.prices.suspensions import Suspension, suspensions
+from mpo.model.benchmark import Benchmark
 from mpo.model.dynamics import Portfolio
-from mpo.model.financing import Financing
+from mpo.model.financing import NOTHING, Financing
 from mpo.model.ledger import Ledger
 from mpo.model.matrix import Array
 from mpo.model.orders import Quotes
 from mpo.model.parameters import Schedule, constant
 from mpo.model.returns.base import ReturnModel
 from mpo.model.state import Shock, State
+from mpo.model.terms.position_limits import Universe
 from mpo.policies.base import Policy
 from mpo.simulation.backtest import DatedPlan
 from mpo.spec.benchmark import index_returns
 from mpo.spec.config import Config
+from mpo.spec.dated import Dated, as_of
 from mpo.spec.node import Node
 from mpo.spec.signals import with_signals
 from mpo.spec.template import ProblemTemplate, Template
@@ -56,13 +60,16 @@ class HistoricalMarket:
             self.dates = self.dates[: self.blueprint.reader.horizon + 1]
         self.per_year = self._calendar.per_year
         self.account = self.blueprint.account
-        self.cash_rate = self.settings.cash_rate
+        self.may_borrow = self.account is None or self.account.borrow_rate is not None
+        self.lag = self.settings.lag
+        self._days = self.dates.to_numpy().astype("datetime64[D]")
+        self._cash_rates = self.settings.cash_rate
         if self.account is not None:
             if "cash_rate" in self._node.fields():
                 raise self._node.fields()["cash_rate"].error(
                     "an account has its own rate of interest", "Move it to `account.cash_rate`."
                 )
-            self.cash_rate = float(self.account.cash_rate[0])
+            self._cash_rates = self.account.cash_rate
         reader = self.blueprint.reader
         stake = self.settings.capital or reader.capital
         holdings = self.blueprint.holdings("initial", replace(reader, capital=stake))
@@ -77,6 +84,61 @@ class HistoricalMarket:
         self.periods = range(len(self.dates) - 1)
         self._policies: dict[str, Template[Policy]] = {}
         self._planned: tuple[State, DatedPlan | None] | None = None
+        self._estimated: tuple[tuple[int, bytes], ReturnModel, Benchmark | None] | None = None
+        self._universes = [
+            term.assets for term in self.blueprint.terms.values() if isinstance(term, Universe)
+        ]
+        self._rebalances = self._rebalancing_dates()
+        self._require_prompt_deposits()
+        self.cash_rate = self._mean_rate(self._cash_rates)
+
+    def _rebalancing_dates(self) -> Array:
+        """Whether each date is the first of the back-test, or of a new interval."""
+        interval = self.settings.rebalance
+        if isinstance(interval, int):
+            return np.arange(len(self.dates)) % interval == 0
+        frequency = self._calendar.frequency
+        if FREQUENCIES.index(interval) < FREQUENCIES.index(frequency):
+            raise self._node.fields()["rebalance"].error(
+                f"the returns are {frequency}, so trades cannot be {interval}",
+                f"Write `{frequency}`, or use finer prices.",
+            )
+        intervals = period_numbers(day_numbers(self.dates), interval)
+        return np.append(True, np.diff(intervals) > 0)
+
+    def _require_prompt_deposits(self) -> None:
+        """A policy invests a deposit in its own period, so its trade cannot wait."""
+        base = self._template.base
+        if not any(base.financing.deposit(period) for period in range(base.horizon)):
+            return
+        if self.lag or not self._rebalances.all():
+            raise self._node.fields()["lag" if self.lag else "rebalance"].error(
+                "deposits and withdrawals are traded at once, in every period",
+                "Remove it. To trade less often, set `returns.frequency`.",
+            )
+
+    def _mean_rate(self, rates: Schedule) -> float:
+        if not isinstance(rates, Dated) and len(rates.items) == 1:
+            return float(rates[0])
+        return float(np.mean([self._on(rates, k) for k in self.periods]))
+
+    def _on(self, schedule: Schedule, k: int) -> Array:
+        """A schedule's value for the period that starts at date k."""
+        return as_of(schedule, self._days[k])[self._periods_used(k)]
+
+    def rebalances(self, period: int) -> bool:
+        return bool(self._rebalances[period])
+
+    def members(self, k: int) -> Array:
+        members = np.ones(len(self.assets), bool)
+        for universe in self._universes:
+            members &= self._on(universe, k) > 0
+        return members
+
+    def exits(self, k: int, state: State) -> Array:
+        if not self._universes:
+            return np.zeros_like(state.holdings)
+        return np.where(self.priced(k) & ~self.members(k), 0.0 - state.holdings, 0.0)
 
     def _first_row(self, dates: pd.DatetimeIndex) -> int:
         start = 0
@@ -114,18 +176,20 @@ class HistoricalMarket:
 
     def listed(self, k: int) -> Array:
         row = self._first + k
-        listed = self._calendar.listed[row] & self._has_history(row)
-        return self._spread(listed, bool(listed.any()))
+        members = self.members(k)
+        listed = self._calendar.listed[row] & self._has_history(row) & members[self._risky]
+        return self._spread(listed, bool(listed.any())) & members
 
     def priced(self, k: int) -> Array:
         return self._spread(self._calendar.priced[self._first + k], True)
 
     def returns(self, k: int) -> Array:
-        return self._spread(self._calendar.earned[self._first + k + 1], self._riskless_rate)
+        riskless = float(as_of(self._riskless_rates, self._days[k])[0])
+        return self._spread(self._calendar.earned[self._first + k + 1], riskless)
 
     @property
-    def _riskless_rate(self) -> float:
-        return float(self._section.riskless[1][0]) if self._section.riskless else 0.0
+    def _riskless_rates(self) -> Schedule:
+        return self._section.riskless[1] if self._section.riskless else NOTHING
 
     def _capital(self, wealth: float) -> float:
         """What `capital` stands for in the config's values."""
@@ -138,11 +202,35 @@ class HistoricalMarket:
         rows = slice(max(row + 1 - 3 * self._window, 0), row + 1)
         return sample(self._calendar.part(rows, listed[self._risky]), self._window)[0]
 
+    def _past_values(self, k: int, listed: Array) -> Array:
+        """The numbers of `_past`. With a return for every asset and period, they are a slice."""
+        row = self._first + k
+        rows = slice(max(row + 1 - self._window, 0), row + 1)
+        keep = listed[self._risky]
+        if (self._calendar.spans[rows, keep] == 1).all():
+            return np.asarray(self._calendar.returns[rows, keep])
+        return np.asarray(self._past(k, listed).to_numpy())
+
     def _model(self, k: int, listed: Array, net: Array) -> ReturnModel:
         if self._history.estimation.missing == "common":
             net = net[~np.isnan(net).any(axis=1)]
-        risky = self._history.fit(net, self._history.forecast(self.dates[k])[listed[self._risky]])
-        return self._section.around(risky, int(listed[: np.argmin(self._risky)].sum()))
+        date = self._days[k]
+        keep = listed[self._risky]
+        risky = self._history.fit(net, self._history.forecast(date)[keep], keep, date)
+        return self._section.around(risky, int(listed[: np.argmin(self._risky)].sum()), date)
+
+    def _beliefs(self, k: int, listed: Array) -> tuple[ReturnModel, Benchmark | None]:
+        """The model of returns and the benchmark at date k, over the listed assets."""
+        key = k, listed.tobytes()
+        if self._estimated is None or self._estimated[0] != key:
+            section = self.blueprint.benchmark
+            own = self.blueprint.own_signals
+            has_index = section is not None and section.index is not None
+            past = self._past(k, listed) if own or has_index else None
+            benchmark = section.over(listed, past, self._days[k]) if section else None
+            net = own.unpredictable(past, self._first + k) if own else self._past_values(k, listed)
+            self._estimated = key, self._model(k, listed, net), benchmark
+        return self._estimated[1:]
 
     def plan(self, period: int, state: State) -> DatedPlan | None:
         if self._planned is None or self._planned[0] is not state:
@@ -151,18 +239,12 @@ class HistoricalMarket:
 
     def _plan(self, k: int, state: State) -> DatedPlan | None:
         listed, priced = self.listed(k), self.priced(k)
-        wealth = float(state.wealth[0])
-        # Money that is tied up in other assets is not the plan's to invest.
-        free = wealth - max(float(state.holdings[0, ~listed].sum()), 0.0)
-        if not (listed & priced).any() or free <= LEAST_FREE_SHARE * wealth:
+        state = self._after_exits(k, state)
+        free = self._free_wealth(k, state, listed)
+        if free is None:
             return None
-        past = self._past(k, listed)
-        own = self.blueprint.own_signals
-        net = own.unpredictable(past, self._first + k) if own else past.to_numpy()
-        model = self._model(k, listed, net)
-        section = self.blueprint.benchmark
-        benchmark = section.over(listed, past) if section else None
-        problem = self._template.at(model, benchmark, self._capital(free), listed)
+        model, benchmark = self._beliefs(k, listed)
+        problem = self._template.at(model, benchmark, self._capital(free), listed, self._days[k])
         signals = self.blueprint.signals
         known = signals.at_date(self._first + k, model, listed) if signals else None
         problem = with_signals(problem, known)
@@ -171,8 +253,28 @@ class HistoricalMarket:
         discount = problem.discount
         is_open = problem.objective.has_stages and self.account is None
         if "discount" not in self.config.sections and is_open:
-            discount = 1 / (1 + max(self.cash_rate, 0.0))  # what cash would earn
+            discount = 1 / (
+                1 + max(float(self._on(self._cash_rates, k)), 0.0)
+            )  # what cash would earn
         return DatedPlan(replace(problem, discount=discount, elapsed=k), listed, priced)
+
+    def _free_wealth(self, k: int, state: State, listed: Array) -> float | None:
+        """The wealth that is not tied up in other assets. None if there is nothing to trade."""
+        wealth = float(state.wealth[0])
+        free = wealth - max(float(state.holdings[0, ~listed].sum()), 0.0)
+        if not (listed & self.priced(k)).any() or free <= LEAST_FREE_SHARE * wealth:
+            return None
+        return free
+
+    def _after_exits(self, k: int, state: State) -> State:
+        """The state once what has left the universe is sold."""
+        exits = self.exits(k, state)
+        ledger = self.ledger(k, state) if exits.any() else None
+        if ledger is None:
+            return state
+        return replace(
+            state, holdings=state.holdings + exits, cash=ledger.cash_after(k, state, exits)
+        )
 
     def _periods_used(self, k: int) -> int:
         """How many of the config's periods are over at date k."""
@@ -200,26 +302,42 @@ class HistoricalMarket:
         if name not in self._policies:
             entry = self.config.policies([name])[0]
             self._policies[name] = Template(entry.build, self.blueprint.reader, self.capital)
-        return self._policies[name].at(plan.problem.capital or self.capital, plan.listed)
+        capital = plan.problem.capital or self.capital
+        return self._policies[name].at(capital, plan.listed, self._days[period])
 
     def ledger(self, period: int, state: State) -> Ledger | None:
         """Over all the assets. The back-test ends once the wealth is gone."""
         wealth = float(state.wealth[0])
         if wealth <= 0:
             return None
-        plan = self.plan(period, state)
         used = self._periods_used(period)
-        paid = self._template.fees(self._capital(wealth))
-        financing = plan.problem.financing if plan else self.account or Financing()
-        if self.account is None:
-            financing = replace(financing, cash_rate=constant(self.cash_rate))
+        listed = self.listed(period)
+        involved = listed | (state.holdings[0] != 0)
+        paid = self._template.fees(self._capital(wealth), self._days[period], involved)
+        returns = self._template.base.returns
+        if listed.any() and any(fee.custom for fee in paid.values()):  # it may read the covariance
+            returns = self._beliefs(period, listed)[0]
         return Ledger(
             dynamics=Portfolio(size=len(self.assets)),
-            financing=financing,
+            financing=self._financing(period, state, listed).shifted(used),
             fees={name: fee.shifted(used) for name, fee in paid.items()},
-            returns=plan.problem.returns if plan else self._template.base.returns,
+            returns=returns,
             elapsed=period,
         )
+
+    def _financing(self, k: int, state: State, listed: Array) -> Financing:
+        """The interest on cash at date k, and the deposits, if there is a plan to invest them."""
+        date = self._days[k]
+        if (account := self._template.account(date)) is not None:
+            return account
+        financing = Financing()
+        if self._template.base.financing.pays_own_way:
+            free = self._free_wealth(k, state, listed)
+            if free is not None:
+                financing = self._template.objective.at(
+                    self._capital(free), listed, date
+                ).financing()
+        return replace(financing, cash_rate=as_of(self._cash_rates, date))
 
     def shock(self, period: int) -> Shock:
         return Shock(1 + self.returns(period)[None], np.zeros((1, 0)))
@@ -243,8 +361,9 @@ class HistoricalMarket:
         growth = [1.0]
         for k in self.periods:
             chosen = self.listed(k)
-            shares = weights[self._periods_used(k)][chosen]
+            shares = self._on(weights, k)[chosen]
             if shares.any():
+                holdings[self.priced(k) & ~self.members(k)] = 0.0
                 holdings[chosen] = (growth[-1] - holdings[~chosen].sum()) * shares / shares.sum()
             gains = holdings * self.returns(k)
             holdings += gains
@@ -274,12 +393,13 @@ class HistoricalMarket:
     def warnings(self) -> list[str]:
         """Doubts about the data that the back-test reads, and about its interest rates."""
         rows = slice(max(self._first + 1 - self._window, 0), self._first + len(self.dates))
-        rates = {"backtest.cash_rate": self.cash_rate, "The riskless rate": self._riskless_rate}
+        riskless = self._mean_rate(self._riskless_rates)
+        rates = {"backtest.cash_rate": self.cash_rate, "The riskless rate": riskless}
         found = self._history.backtest_warnings(self._calendar.part(rows), self.dates[:-1])
         if self._template.base.orders is not None and self._prices is None:
             found.append("The data are returns and not prices, so the back-test leaves out `lot`.")
         found += self._history.decay_warnings(self.blueprint.reader.horizon, self.dates[-1])
-        return found + rate_warnings(rates, self.per_year)
+        return found + self.config.sources.warnings + rate_warnings(rates, self.per_year)
 
     def signal_findings(self) -> tuple[dict[str, dict[str, Any]], list[str]]:
         """The signals' estimates as of the last date, and the doubts about them."""

@@ -30,6 +30,7 @@ from mpo.model.terms.holding_costs import OfVariance
 from mpo.spec.account import opening_cash, read_account
 from mpo.spec.axis import Axis
 from mpo.spec.benchmark import BenchmarkSection, index_name
+from mpo.spec.dated import Dated
 from mpo.spec.node import Node
 from mpo.spec.orders import read_orders
 from mpo.spec.reader import Reader
@@ -295,6 +296,10 @@ class Blueprint:
             given = reader.schedule(
                 fields["volatility"], replace(shape, per_time=PerTime.DEVIATION)
             )
+            if isinstance(paid, Dated) or isinstance(given, Dated):
+                raise fields["volatility"].error(
+                    "random dividends take no dated table", "Remove `volatility`."
+                )
             # An asset that pays no dividend has none to be uncertain about.
             volatility = combine(lambda mean, deviation: deviation * (mean > 0), paid, given)
         return {

@@ -153,7 +153,9 @@ class Reader:
                 "the value is to come from price files, and there are none",
                 "Give it in the config, or use `returns: {prices: FILE}`.",
             )
-        fields = {} if isinstance(node.value, str) else node.fields([FROM_PRICES, "window", "default"])
+        fields = (
+            {} if isinstance(node.value, str) else node.fields([FROM_PRICES, "window", "default"])
+        )
         window = self.scalar(fields["window"], Periods) if "window" in fields else None
         try:
             frame = self.history.trailing(str(arrays.shape.estimate), window)

@@ -10,6 +10,7 @@ from mpo.model.returns.autoregressive import Autoregressive
 from mpo.model.returns.base import ReturnModel
 from mpo.model.returns.mixture import Mixture
 from mpo.model.returns.riskless import WithRiskless
+from mpo.spec.dated import Day, as_of
 from mpo.spec.node import Node
 from mpo.spec.reader import Reader, keys, require_room
 
@@ -30,13 +31,15 @@ class Returns:
     riskless: tuple[int, Schedule] | None = None  # the asset's position and rate
     notes: list[str] = field(default_factory=list)
 
-    def around(self, risky: ReturnModel, position: int | None = None) -> ReturnModel:
-        """The whole model, from that of the risky assets."""
+    def around(
+        self, risky: ReturnModel, position: int | None = None, date: Day | None = None
+    ) -> ReturnModel:
+        """The whole model, from that of the risky assets, with the riskless rate as of a date."""
         model = risky if self.mixture is None else replace(self.mixture, base=risky)
         if self.riskless is None:
             return model
         position = self.riskless[0] if position is None else position
-        return WithRiskless(risky=model, rate=self.riskless[1], position=position)
+        return WithRiskless(risky=model, rate=as_of(self.riskless[1], date), position=position)
 
     def model(self, signals: OwnSignals | None = None) -> tuple[ReturnModel, list[str]]:
         """With `signals`, a fitted covariance is that of what they do not predict."""
@@ -78,7 +81,7 @@ def read_returns(node: Node, reader: Reader, index: str | None = None) -> Return
         from mpo.spec.history import History
 
         history = History.read(rest, reader, index)
-        if history.estimation.covariance != "factor":
+        if history.estimation.covariance != "factor" and "loadings" not in fields:
             require_room(node, [len(history.assets)] * 2)
     else:
         registry = ReturnModel.registry | dict.fromkeys(FITTED)

@@ -15,6 +15,7 @@ from mpo.model.term import Cost, Limit
 from mpo.policies.base import Policy
 from mpo.spec.config import VERSION
 from mpo.spec.history import Fitter
+from mpo.spec.own_moments import OwnMoments
 from mpo.spec.reader import Key, adapter, keys
 from mpo.spec.settings import Backtest, BoundSettings, Simulation
 from mpo.spec.signal_sources import Known
@@ -73,6 +74,7 @@ def json_schema() -> Schema:
         Estimation,
         *Fitter.registry.values(),
         *ReturnModel.registry.values(),
+        OwnMoments,
         model={"enum": list(models)},
         prices=_FILES,
         forecasts=_FILES,

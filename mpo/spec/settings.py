@@ -9,7 +9,9 @@ from typing import Annotated, Literal
 from annotated_types import Ge, Gt, Le
 
 from mpo import ceilings
-from mpo.model.parameters import PerTime
+from mpo.errors import InputError
+from mpo.model.financing import NOTHING
+from mpo.model.parameters import Interest, Periods, PerTime
 
 Paths = Annotated[int, Ge(1), Le(ceilings.PATHS)]
 
@@ -39,7 +41,17 @@ class Backtest:
     end: datetime.date | None = None
     capital: Annotated[float, Gt(0)] | None = None
     horizon: Literal["sliding", "shrinking"] = "sliding"
-    cash_rate: Annotated[float, Gt(-1), Le(1), PerTime.COMPOUNDS] = 0.0
+    cash_rate: Interest = NOTHING
     benchmark: str | None = None  # a column of the price data; by default, equal weights
     min_history: Annotated[int, Ge(2), PerTime.LENGTH] | None = None
     scale_with_wealth: bool = True
+    lag: Annotated[int, Ge(0), Le(ceilings.HORIZON), PerTime.LENGTH] = 0  # from decision to fill
+    rebalance: Periods | Literal["daily", "weekly", "monthly", "quarterly", "yearly"] = 1
+
+    def __post_init__(self) -> None:
+        if not all(-1 < rate <= 1 for rate in self.cash_rate.items):
+            raise InputError(
+                "the rate is not between -100% and 100% a period",
+                key="backtest.cash_rate",
+                remedy="Write it like 3% a year. A table in percent needs `kind: percent`.",
+            )

@@ -1,25 +1,29 @@
-"""Parts of a problem that are read once, and then given each date's assets and capital."""
+"""Parts of a problem that are read once, and then given each date's assets, capital and tables."""
 
 from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
 from mpo.model.benchmark import Benchmark
-from mpo.model.dynamics import Dynamics, Portfolio
+from mpo.model.dynamics import Dynamics, Portfolio, PortfolioWithCash
+from mpo.model.financing import Account
 from mpo.model.ledger import fees
 from mpo.model.matrix import Array
-from mpo.model.parameters import ByPeriod, Shape, constant
+from mpo.model.parameters import ByPeriod, ParameterError, Shape, constant
 from mpo.model.problem import Problem
 from mpo.model.returns.base import ReturnModel
 from mpo.model.returns.normal import Noise
 from mpo.model.term import Cost
-from mpo.spec.problem import Blueprint
+from mpo.spec.dated import Dated, Day, as_of
 from mpo.spec.reader import Reader, keys
+
+if TYPE_CHECKING:
+    from mpo.spec.problem import Blueprint
 
 Built = TypeVar("Built")
 
@@ -51,6 +55,8 @@ class Template(Generic[Built]):
         self._keys = keys(kind)
         doubled = read(replace(reader, capital=2 * capital))
         self._exponents: dict[str, list[Array | None]] = {}
+        values = {name: getattr(self._built, name) for name in self._keys}
+        self._dated = {name: value for name, value in values.items() if isinstance(value, Dated)}
         for name in self._keys:
             single, double = getattr(self._built, name), getattr(doubled, name)
             if isinstance(single, ByPeriod):
@@ -60,9 +66,22 @@ class Template(Generic[Built]):
             if any(each is not None for each in found):
                 self._exponents[name] = found
 
-    def at(self, capital: float, keep: Array | None = None) -> Built:
-        """With every `capital` standing for this amount, and only the assets in `keep`."""
-        changes: dict[str, Any] = {}
+    def at(
+        self,
+        capital: float,
+        keep: Array | None = None,
+        date: Day | None = None,
+        needed: Array | None = None,
+    ) -> Built:
+        """With every `capital` standing for this amount, and only the assets in `keep`.
+
+        Dated tables give their values as of `date`, by default today. They must have them for the
+        `needed` assets, by default those that are kept.
+        """
+        needed = keep if needed is None else needed
+        changes: dict[str, Any] = {
+            name: as_of(value, date, needed) for name, value in self._dated.items()
+        }
         ratio = capital / self._capital
         for name, exponents in self._exponents.items() if ratio != 1 else ():
             value = getattr(self._built, name)
@@ -78,7 +97,13 @@ class Template(Generic[Built]):
                 if key.shape is not None and value is not None:
                     items = tuple(kept(item, key.shape, keep) for item in value.items)
                     changes[name] = ByPeriod(items)
-        built: Built = dataclasses.replace(self._built, **changes) if changes else self._built
+        try:
+            built: Built = dataclasses.replace(self._built, **changes) if changes else self._built
+        except ParameterError as error:
+            if not self._dated:
+                raise
+            node = next(iter(self._dated.values())).table.node
+            raise node.error(f"as of {date}, {error.cause}", error.remedy) from None
         return built
 
 
@@ -92,27 +117,40 @@ class ProblemTemplate:
         staked = replace(blueprint, reader=replace(reader, capital=capital))
         stand_in = Benchmark(name="", weights=constant(np.zeros(size)))
         self.base = staked.build(Noise(size=size, covariance=None), stand_in)
-        self._objective = Template(blueprint.objective, reader, capital)
+        self.objective = Template(blueprint.objective, reader, capital)
         self._terms = {
             name: Template(read, reader, capital) for name, read in blueprint.term_readers.items()
         }
         self._blueprint = blueprint
+        account = blueprint.account
+        self._account = account and Template(lambda _: account, reader, capital)
         self._terminal_exponents = None
         if self.base.terminal is not None:
             doubled = blueprint.holdings("terminal", replace(reader, capital=2 * capital))
             self._terminal_exponents = _exponents(self.base.terminal, doubled)
 
-    def fees(self, capital: float) -> dict[str, Cost]:
-        """The costs that are paid in cash, over all the assets."""
-        return fees({name: self._terms[name].at(capital) for name in fees(self.base.listed)})
+    def fees(self, capital: float, date: Day, needed: Array) -> dict[str, Cost]:
+        """The costs that are paid in cash, over all the assets. Only the `needed` ones pay any."""
+        names = fees(self.base.listed)
+        return fees({name: self._terms[name].at(capital, None, date, needed) for name in names})
+
+    def account(self, date: Day | None) -> Account | None:
+        """The account, if there is one, with its rates and limits as of a date."""
+        return self._account.at(self._capital, None, date) if self._account else None
 
     def at(
-        self, returns: ReturnModel, benchmark: Benchmark | None, capital: float, keep: Array
+        self,
+        returns: ReturnModel,
+        benchmark: Benchmark | None,
+        capital: float,
+        keep: Array,
+        date: Day | None = None,
     ) -> Problem:
         """The problem over the assets in `keep`, whose returns these are."""
         assets = tuple(
             name for name, is_kept in zip(self.base.assets, keep, strict=True) if is_kept
         )
+        account = self.account(date)
         terminal = self.base.terminal
         if terminal is not None and self._terminal_exponents is not None:
             terminal = terminal * (capital / self._capital) ** self._terminal_exponents
@@ -122,19 +160,24 @@ class ProblemTemplate:
             orders=orders and orders.of(keep),
             assets=assets,
             inputs=assets,
-            dynamics=self._dynamics(keep),
+            dynamics=self._dynamics(keep, date, account),
+            account=account,
             returns=returns,
             benchmark=benchmark,
-            objective=self._objective.at(capital, keep),
-            listed={name: term.at(capital, keep) for name, term in self._terms.items()},
+            objective=self.objective.at(capital, keep, date),
+            listed={name: term.at(capital, keep, date) for name, term in self._terms.items()},
             initial=self.base.initial[keep],
             terminal=None if terminal is None else terminal[keep],
             capital=capital,
         )
 
-    def _dynamics(self, keep: Array) -> Dynamics:
+    def _dynamics(self, keep: Array, date: Day | None, account: Account | None) -> Dynamics:
         whole = self.base.dynamics
         assert isinstance(whole, Portfolio)
+        if isinstance(whole, PortfolioWithCash) and account and account is not self.base.account:
+            whole = replace(whole, cash_rate=account.cash_rate)
+        if isinstance(whole.dividend_yield, Dated):
+            whole = replace(whole, dividend_yield=as_of(whole.dividend_yield, date, keep))
         if keep.all():
             return whole
         paid, volatility = whole.dividend_yield, whole.dividend_volatility

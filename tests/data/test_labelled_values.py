@@ -75,6 +75,12 @@ def test_a_file_gives_what_the_same_numbers_in_the_config_do(write, key, text, m
         "date,asset,mean\n2023-07-31,AAA,1\n2023-08-31,AAA,2\n",
     ],
 )
-def test_a_dated_table_is_told_to_have_one_row_for_each_asset(write, text):
+def test_a_dated_table_is_refused_where_a_value_cannot_change(write, text):
+    config = {
+        "horizon": 1,
+        "assets": ["AAA", "BBB"],
+        "initial": {"file": str(write(text)), "default": 0},
+        "returns": {"mean": 0.001, "covariance": COVARIANCE},
+    }
     with pytest.raises(InputError, match=r"date.*one row for each asset"):
-        first_trades(mean={"file": str(write(text)), "default": 0})
+        mpo.trade(config)

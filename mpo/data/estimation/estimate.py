@@ -143,8 +143,11 @@ def select(returns: pd.DataFrame, estimation: Estimation) -> tuple[pd.DataFrame,
     return used, notes
 
 
-def fit(values: np.ndarray, estimation: Estimation) -> Fit:
-    """The mean and a positive semidefinite covariance of rows x assets, the oldest row first."""
+def fit(values: np.ndarray, estimation: Estimation, with_risk: bool = True) -> Fit:
+    """The mean and a positive semidefinite covariance of rows x assets, the oldest row first.
+
+    Without `with_risk`, only the mean is estimated.
+    """
     known = None
     if not np.isfinite(values).all():
         if np.isinf(values).any():
@@ -175,6 +178,8 @@ def fit(values: np.ndarray, estimation: Estimation) -> Fit:
         if isinstance(shrinkage, str):
             shrinkage = _james_stein(mean, deviations, known, mean_weights)
         mean = mean + shrinkage * (mean.mean() - mean)
+    if not with_risk:
+        return Fit(mean)
     if estimation.covariance == "factor":
         loadings, specific = moments.principal_factors(deviations, known, estimation.factors or 1)
         return Fit(mean, loadings=loadings, specific=specific)

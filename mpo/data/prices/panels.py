@@ -108,7 +108,9 @@ def read_panel(grid: Grid, options: ReadOptions, wanted: Sequence[str], groups: 
         chosen = _called(numeric, wanted, file)
         names = tuple(column.heading for column in chosen)
         if not names or "" in names or len(set(names)) < len(names):
-            raise InputError("the columns of numbers need names of their own", file=file, remedy=_SHAPE)
+            raise InputError(
+                "the columns of numbers need names of their own", file=file, remedy=_SHAPE
+            )
         entries = np.column_stack([numbers(column) for column in chosen])
     places = column_of_entry[:, None] if is_long else np.arange(len(names))[None]
     size = len(days), len(rows), len(names)
@@ -133,7 +135,9 @@ def _owner(columns: list[Column], file: Path) -> Column:
     texts = [column for column in columns if not holds_numbers(column)]
     headed = [c for c in [*texts, *columns[:1]] if role(c.heading) in ("asset", "identifier")]
     if not headed and not texts:
-        raise InputError("a matrix is needed, and no column names its rows", file=file, remedy=_SHAPE)
+        raise InputError(
+            "a matrix is needed, and no column names its rows", file=file, remedy=_SHAPE
+        )
     return (headed or texts)[0]
 
 

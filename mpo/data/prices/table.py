@@ -235,7 +235,8 @@ def _frame_numbers(name: str, column: pd.Series) -> np.ndarray:
     return values
 
 
-def _frame_dates(index: pd.Index) -> pd.DatetimeIndex:
+def frame_days(index: pd.Index) -> pd.DatetimeIndex:
+    """The day of each label of a user's index."""
     remedy = "Index the frame by date, as with pandas.to_datetime."
     try:
         if isinstance(index, pd.PeriodIndex):
@@ -247,6 +248,11 @@ def _frame_dates(index: pd.Index) -> pd.DatetimeIndex:
         raise InputError("the index does not hold dates", remedy=remedy) from None
     if dates.hasnans:
         raise InputError("a date in the index is missing", remedy=remedy)
+    return dates
+
+
+def _frame_dates(index: pd.Index) -> pd.DatetimeIndex:
+    dates = frame_days(index)
     if dates.has_duplicates:
         raise InputError(
             f"the date {dates[dates.duplicated()][0]:%Y-%m-%d} appears twice",

@@ -9,7 +9,16 @@ import numpy as np
 from mpo.model.form import Form, Usage
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array
-from mpo.model.parameters import Amount, Cap, Floor, Number, ParameterError, Schedule, Shape, require_one
+from mpo.model.parameters import (
+    Amount,
+    Cap,
+    Floor,
+    Number,
+    ParameterError,
+    Schedule,
+    Shape,
+    require_one,
+)
 from mpo.model.term import Limit, MayBeActive, Step
 from mpo.model.terms.ranges import Range, between, range_constraints, range_excess
 

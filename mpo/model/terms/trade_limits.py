@@ -10,7 +10,16 @@ import numpy as np
 from mpo.model.form import Form, Usage
 from mpo.model.lazy import cp
 from mpo.model.matrix import Array
-from mpo.model.parameters import Allowance, Cap, ParameterError, PerTime, Schedule, Shape, Volume, require_one
+from mpo.model.parameters import (
+    Allowance,
+    Cap,
+    ParameterError,
+    PerTime,
+    Schedule,
+    Shape,
+    Volume,
+    require_one,
+)
 from mpo.model.term import Limit, Step
 from mpo.model.terms.ranges import Range, range_constraints, range_excess
 
