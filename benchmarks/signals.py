@@ -160,8 +160,8 @@ def _both_sides(folder: Path, seed: int, days: int) -> list[tuple[float, float]]
 
 
 def backtest() -> Iterator[Row]:
-    seeds = size(8, 2)
-    days = size(252, 20)
+    seeds = size(6, 2)
+    days = size(126, 20)
     scores = []
     for seed in range(seeds):
         with tempfile.TemporaryDirectory() as folder:
