@@ -6,8 +6,10 @@ import pytest
 
 import mpo
 from mpo.model.loop import simulate
+from mpo.policies.bands import bands_of_trade
 from mpo.policies.execution import Execution
 from mpo.simulation.sampling import Sampler
+from mpo.simulation.today import Today
 from mpo.spec.config import Config
 from tests.problems import bound_policy, load
 
@@ -94,11 +96,18 @@ def test_a_traded_asset_ends_on_its_bands_edge_and_any_other_inside(account, imp
     assert 0 < (table["trade"].abs() > 0.01).sum() < 6
     acted = table["holding"].clip(table["band_lower"], table["band_upper"])
     assert acted.to_numpy() == pytest.approx(table["post_trade"].to_numpy(), abs=0.01)
-    if not impact:
-        # From just beyond the far edge of its band, the policy trades an asset the other way.
-        asset = table["trade"].idxmax()
-        for offset, is_sold in ((-50, False), (50, True)):
-            held = table["post_trade"].copy()
-            held[asset] = table.loc[asset, "band_upper"] + offset
-            again = mpo.trade(given | {"initial": held.to_dict()}, policy="adp").trades
-            assert (again.loc[asset, "trade"] < -0.01) == is_sold
+
+
+@pytest.mark.parametrize("account", [True, False])
+def test_a_band_holds_the_other_assets_where_the_trade_leaves_them(account):
+    loaded, bounds = load(config(account=account, constraints={"long_only": True}))
+    policy = bound_policy(loaded, bounds, "adp")
+    event = Today(loaded.problem, 0, loaded.problem.state()).traded_by(Execution(policy))
+    lower, upper = bands_of_trade(policy, event)
+    asset = event.decision.trades[0].argmax()
+    probes = event.following.take([0] * 4)
+    levels = np.array([lower[asset] - 50, lower[asset] + 50, upper[asset] - 50, upper[asset] + 50])
+    probes.cash[:] += probes.holdings[:, asset] - levels
+    probes.holdings[:, asset] = levels
+    trades = policy.step(0, probes, None).trades[:, asset]
+    assert np.sign(trades.round(1)).tolist() == [1, 0, 0, -1]
