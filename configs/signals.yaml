@@ -1,4 +1,5 @@
 # A closed $10M account in four stocks, traded daily on a trend and a reversal.
+# Neither is better than noise on these prices, as mpo will say: put in your own.
 # The prices are Quandl WIKI Prices (public domain), as bokeh-sampledata ships them.
 version: 1
 horizon: 20 days
@@ -13,8 +14,8 @@ returns:
   mean_shrinkage: 1      # the same mean for every stock, so that only the signals tell them apart
 
 signals:                 # each scale and sign is estimated from the past, and shrunk by its error
-  slow: {from_prices: true, half_life: 60 days}
-  fast: {from_prices: true, half_life: 3 days}
+  slow: {from_prices: true, half_life: 20 days}
+  fast: {from_prices: true, half_life: 1 day}
   # mine: {file: scores.csv}   # your own dated scores, in any unit
 
 costs:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mpo.data.estimation import panel, signal_checks
-from mpo.data.estimation.scores import Scores
+from mpo.data.estimation.scores import Estimate, Scores
 from mpo.data.estimation.signals import Estimator, Observed
 from tests.signals.simulated_scores import framed, simulate
 
@@ -22,11 +22,13 @@ def errors(estimate, truth):
     return (estimate.value - truth) / estimate.stderr
 
 
-def assert_standard_normal(draws):
-    """Limits that 100 or more standard normal draws keep, by three standard errors."""
-    assert abs(np.mean(draws)) < 0.3
-    assert 0.79 < np.std(draws) < 1.21
-    assert np.mean(np.abs(draws) < 1.96) > 0.88
+def assert_honest(estimates, truth):
+    """Unbiased, with the stated spread and coverage: each within three errors of 100 draws."""
+    values = np.array([each.value for each in estimates])
+    scaled = np.array([errors(each, truth) for each in estimates])
+    assert abs(values.mean() - truth) < 3 * values.std() / np.sqrt(len(values))
+    assert 0.79 < scaled.std() < 1.21
+    assert np.mean(np.abs(scaled) < 1.96) > 0.88
 
 
 @pytest.mark.parametrize("every", [1, 5])
@@ -37,25 +39,19 @@ def test_standard_errors_cover_the_truth_with_correlated_assets_and_persistent_s
         shifted = framed(scores) + np.arange(8) * 10
         fit = estimator(returns, shifted.iloc[::every]).fit().signals["a"]
         correlation = fit.correlation.value * np.sign(fit.raw_scale.value)
-        found.append(
-            [
-                errors(fit.raw_scale, 5e-4),
-                errors(fit.half_life, 10),
-                (correlation + 0.5) / fit.correlation.stderr,
-            ]
-        )
-    for draws in np.transpose(found):
-        assert_standard_normal(draws)
+        found.append((fit.raw_scale, fit.half_life, Estimate(correlation, fit.correlation.stderr)))
+    for estimates, truth in zip(zip(*found, strict=True), (5e-4, 10, -0.5), strict=True):
+        assert_honest(estimates, truth)
 
 
 def test_a_random_walk_shows_no_reversal():
-    """Least squares with a mean for each asset gives t-statistics near -5 here."""
+    """Least squares with a mean for each asset finds one here."""
     found = []
     for seed in range(100):
         returns = np.random.default_rng(seed).normal(5e-4, 0.01, (300, 40))
         trend = Observed(Scores.of_returns(returns, 40), half_life=40, from_prices=True)
-        found.append(Estimator({"a": trend}, returns).fit().signals["a"].t_statistic)
-    assert_standard_normal(found)
+        found.append(Estimator({"a": trend}, returns).fit().signals["a"].raw_scale)
+    assert_honest(found, 0)
 
 
 def test_overlapping_signals_are_told_apart():

@@ -219,4 +219,4 @@ def test_the_example_prints_its_estimates(folder, capsys):
     check(mpo.init("signals", "example"))
     printed = capsys.readouterr().out
     assert "2,014 periods" in printed
-    assert "60.0 (stated)" in printed
+    assert "20.0 (stated)" in printed

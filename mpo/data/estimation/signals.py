@@ -175,7 +175,7 @@ class Estimator:
                 half_life=self.half_lives[name],
                 scale=scales[name],
                 raw_scale=raw.get(name),
-                correlation=self._with_surprises(name, surprises, signs[name]),
+                correlation=self._with_surprises(name, surprises, signs[name], raw.get(name)),
                 levels=self.levels[name],
                 deviations=self._deviations(name),
             )
@@ -210,7 +210,9 @@ class Estimator:
         own = panel.asset_means(squares, scores.fresh)
         return np.sqrt(np.where(has_own, own, squares[scores.fresh].mean()))
 
-    def _with_surprises(self, name: str, surprises: Array, sign: float) -> Estimate:
+    def _with_surprises(
+        self, name: str, surprises: Array, sign: float, slope: Estimate | None
+    ) -> Estimate:
         signal = self.signals[name]
         if signal.correlation is not None:
             return Estimate(signal.correlation)
@@ -218,7 +220,20 @@ class Estimator:
             return Estimate(sign)
         half_life = self.half_lives[name].value
         summed = decaying_sum(surprises, persistence(half_life))
-        return self._of_shocks(name, sign * summed, half_life, ~np.isnan(self.returns))
+        found = self._of_shocks(name, sign * summed, half_life, ~np.isnan(self.returns))
+        if slope is None or found.stderr is None:
+            return found
+        value = found.value - self._unseen_effect(name, sign * slope.value)
+        return Estimate(float(np.clip(value, -1, 1)), found.stderr)
+
+    def _unseen_effect(self, name: str, slope: float) -> float:
+        """The correlation that comes of shocks which move returns before the next value is seen."""
+        kept = persistence(self.half_lives[name].value)
+        ages = np.arange(max(round(self.signals[name].scores.usual_gap), 1))
+        weights = kept ** (2 * ages)
+        shock = self._deviations(name).mean() * np.sqrt(1 - kept**2)
+        effect = slope * shock / np.nanstd(self.returns)
+        return float(effect * (ages[1:] @ weights[:-1]) * kept / weights.sum())
 
     def _between(self, first: str, second: str, sign: float) -> Estimate:
         if self.signals[first].from_prices and self.signals[second].from_prices:
