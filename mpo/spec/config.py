@@ -204,7 +204,10 @@ class Config:
 
     @cached_property
     def simulated(self) -> ReturnModel:
-        return self._simulated.model()[0] if self._simulated else self.problem.returns
+        if self._simulated is None:
+            return self.problem.returns
+        model: ReturnModel = self._simulated.model(self.blueprint.own_signals)[0]
+        return model
 
     @property
     def periods(self) -> int:

@@ -40,12 +40,12 @@ class _Record:
         signals = {n: replace(s, scores=s.scores.part(rows)) for n, s in self.signals.items()}
         return Estimator(signals, self.returns[rows])
 
-    def explained(self, fit: JointFit) -> pd.DataFrame:
+    def explained(self, fit: JointFit, assets: pd.Index) -> pd.DataFrame:
         """What the signals had added to the expectation of each date's return."""
         added = np.zeros(self.returns.shape)
         for name, signal in self.signals.items():
             added[1:] += fit.signals[name].expected(signal.scores)[:-1]
-        return pd.DataFrame(added, self.dates)
+        return pd.DataFrame(added, self.dates, assets)
 
 
 class OwnSignals:
@@ -90,7 +90,10 @@ class OwnSignals:
                 assert known.half_life is not None
                 scores = Scores.of_returns(spanning, known.half_life)
             else:
-                scores = Scores.dated(source.frame, dates, self._per_year, today, times)
+                frame = source.frame
+                if source.is_undated and self._history is None:
+                    frame = frame.ffill().tail(1).set_axis(dates[-1:])
+                scores = Scores.dated(frame, dates, self._per_year, today, times)
             demean = known.scale is None if known.demean is None else known.demean
             signals[name] = Observed(scores, **(asdict(known) | {"demean": demean}))
         return _Record(dates, returns, signals)
@@ -229,9 +232,9 @@ class OwnSignals:
         """
         record, fit = self._today if row is None else (self._walk, self._fit_at(row))
         if self._last_explained is None or self._last_explained[0] is not fit:
-            self._last_explained = fit, record.explained(fit)
-        rows = record.dates.searchsorted(past.index)
-        added = self._last_explained[1].to_numpy()[rows][:, self._assets.get_indexer(past.columns)]
+            self._last_explained = fit, record.explained(fit, self._assets)
+        added = self._last_explained[1].reindex(past.index, columns=past.columns).to_numpy()
+        added = np.nan_to_num(added)
         net = past.to_numpy()
         used = ~np.isnan(net)
         left = net - panel.centred(added, used)

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated
+from unicodedata import normalize
 
 import pandas as pd
 
 from mpo.data.prices.dated import UNDATED, joined, read_files
+from mpo.data.prices.forecasts import deannualised
 from mpo.data.prices.options import ReadOptions, options_under
 from mpo.errors import suggest
 from mpo.model.parameters import PerTime
@@ -69,6 +71,8 @@ class SignalSource:
         today = history.today if history else pd.Timestamp(0)
         with options_under(node.key) as respelt:
             files = read_files(paths, options, ("forecast", "value"), today=today)
+            if known.scale == 1 and reader.period is not None:  # the values are returns
+                files = [deannualised(file, reader.period.per_year) for file in files]
             frame = joined(files)
             warnings = [respelt(each) for file in files for each in file.reading.warnings]
         others = list(map(str, history.table.frame.columns)) if history else []
@@ -83,14 +87,19 @@ def _only(node: Node, kind: type) -> Node:
     return node.among({key: child for key, child in node.fields().items() if key in keys(kind)})
 
 
+def _folded(name: str) -> str:
+    """A name whatever its case, and however its accents are encoded."""
+    return normalize("NFKC", name).casefold()
+
+
 def _for_assets(
     frame: pd.DataFrame, assets: Sequence[str], others: Sequence[str], node: Node
 ) -> pd.DataFrame:
     """A column for each asset. Every name must be an asset's, or else in the price data."""
     allowed = [*others, *assets]
-    spellings = {name.casefold(): name for name in allowed} | {name: name for name in allowed}
+    spellings = {_folded(name): name for name in allowed} | {name: name for name in allowed}
     frame = frame.rename(
-        columns=lambda name: spellings.get(name) or spellings.get(name.casefold(), name)
+        columns=lambda name: spellings.get(name) or spellings.get(_folded(name), name)
     )
     if strangers := [name for name in frame.columns if name not in spellings]:
         lacking = "the price data lack" if others else "are not among the assets"

@@ -124,6 +124,21 @@ def test_a_stated_return_model_takes_a_signal_with_a_stated_scale_and_half_life(
         signal({"file": SCORES, "scale": 1e-3}, **setting)
 
 
+def test_expected_returns_may_be_annual_or_undated(folder):
+    (folder / "views.csv").write_text("asset,forecast (% p.a.)\nS1,10\n")
+    entry = {"file": "views.csv", "scale": 1, "half_life": 5}
+    assert signal(entry).initial == pytest.approx([0, 1.1 ** (1 / 252) - 1, 0, 0])
+    with pytest.raises(InputError, match="values that have no date"):
+        mpo.backtest(config({"views": entry}))
+
+
+def test_heavier_tails_in_the_simulation_keep_the_unpredictable_covariance():
+    simulation = {"returns": {"model": "mixture"}}
+    loaded = Config(config({"score": {"file": SCORES}}, simulation=simulation))
+    believed = loaded.problem.returns.covariance_at(0).array()
+    assert loaded.simulated.covariance_at(0).array() == pytest.approx(believed)
+
+
 def test_todays_trade_follows_the_latest_values():
     def bought(last):
         scores = SCORES.copy()

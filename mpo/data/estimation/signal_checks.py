@@ -178,7 +178,8 @@ def decaying_forecasts(scores: Scores, horizon: int | None) -> list[str]:
     return [
         f"The forecasts decay, with a half-life of about {half_life:,.1f} periods, but "
         f"`returns.forecasts` holds them fixed for {span}. That overstates the profit. "
-        "Give the file under `signals` instead: `signals: {alpha: {file: FILE, scale: 1}}`."
+        "Give the file under `signals` instead, where it adds to the mean and decays: "
+        "`signals: {alpha: {file: FILE, scale: 1}}`."
     ]
 
 

@@ -141,10 +141,15 @@ def read_forecasts(
         return Forecasts(joined(files), warnings, undated)
 
 
+def deannualised(file: DatedFile, per_year: float) -> DatedFile:
+    """A file of returns, as returns for one period if its heading says that they are annual."""
+    if not ANNUAL.search(file.reading.how.get("field", "")):
+        return file
+    return replace(file, frame=(1 + file.frame.clip(lower=-1)) ** (1 / per_year) - 1)
+
+
 def _for_one_period(file: DatedFile, per_year: float) -> DatedFile:
-    frame = file.frame
-    if ANNUAL.search(file.reading.how.get("field", "")):
-        frame = (1 + frame.clip(lower=-1)) ** (1 / per_year) - 1
+    frame = deannualised(file, per_year).frame
     if len(large := np.argwhere(np.abs(frame.to_numpy()) >= 1)):
         row, column = large[0]
         raise InputError(
