@@ -203,7 +203,7 @@ class OwnSignals:
     def warnings(self) -> list[str]:
         """Doubts about today's signals."""
         record, fit = self._today
-        found = self._doubts(record.until(len(record.dates) - 1), fit)
+        found = self._doubts(record.until(len(record.dates) - 1), fit, record.dates)
         if self._history is None or self._history.estimation.end is not None:
             return found
         for name, source in self._sources.items():
@@ -216,11 +216,13 @@ class OwnSignals:
                 )
         return found
 
-    def _doubts(self, estimator: Estimator, fit: JointFit) -> list[str]:
+    def _doubts(self, estimator: Estimator, fit: JointFit, dates: pd.DatetimeIndex) -> list[str]:
         found = signal_checks.doubts(estimator, fit)
+        assets = self._assets.to_numpy()
         for name, source in self._sources.items():
             scores = estimator.signals[name].scores
-            found += signal_checks.gaps_in_cover(name, scores, self._assets.to_numpy())
+            found += signal_checks.outliers(name, scores, dates, assets)
+            found += signal_checks.gaps_in_cover(name, scores, assets)
             found += source.warnings
         return found
 
@@ -282,4 +284,4 @@ class OwnSignals:
         details = self._details(estimator, fit)
         for signal in self._signals(self._walk, fit, row, everything).items:
             details[signal.name]["strength"] = float(signal.deviation.mean())
-        return details, self._doubts(estimator, fit)
+        return details, self._doubts(estimator, fit, self._walk.dates)

@@ -20,6 +20,7 @@ from mpo.spec.reader import Reader, keys
 from mpo.spec.stated_signals import Correlation, HalfLife
 
 _SHOWN = 6
+_LARGEST = 1e30  # sums of the squares of products must not overflow
 
 
 @dataclass(frozen=True)
@@ -114,5 +115,11 @@ def _for_assets(
     if frame.empty:
         raise node.error(
             "the signal has no value for any of the assets", "Add some, or change `assets`."
+        )
+    largest = frame.abs().max()
+    if largest.max() > _LARGEST:
+        raise node.error(
+            f"{largest.idxmax()} has a value of size {largest.max():.3g}",
+            "Correct it, or rescale the values.",
         )
     return frame

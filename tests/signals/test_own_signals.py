@@ -69,6 +69,13 @@ def test_an_old_value_has_decayed_and_an_asset_without_one_gets_nothing():
     assert any("stale for S0" in each for each in loaded.warnings)
 
 
+def test_a_wild_value_is_named():
+    scores = SCORES.copy()
+    scores.loc["2016-03-01", "S2"] = 999
+    warnings = Config(config({"score": {"file": scores}})).warnings
+    assert any("is 999 for S2 on 2016-03-01" in each for each in warnings)
+
+
 def test_values_after_the_last_price_wait_for_the_end_date():
     entry = {"file": SCORES, "scale": 1e-3, "half_life": 5}
     loaded = Config(config({"score": entry}, PRICES.iloc[:-1]))
@@ -198,6 +205,7 @@ def test_forecasts_that_decay_within_the_horizon_point_to_signals(horizon, warns
         ({"file": SCORES.shift(3000, freq="D")}, "the signal starts on 2023"),
         ({"file": SCORES.rename(columns={"S1": "S1x"})}, "values for S1x.*S1"),
         ({"file": SCORES, "scale": 1, "half_life": 5}, "adds .*% to a period's return"),
+        ({"file": 1e200 * SCORES}, "a value of size"),
         ({"file": SCORES, "from_prices": True}, "exactly one"),
         ({"file": SCORES, "strength": 1}, "unknown key 'strength'"),
         ({"from_prices": True}, "needs a `half_life`"),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mpo.data.estimation import panel
 from mpo.data.estimation.scores import LEAST_CHANGES, Scores
@@ -19,6 +20,7 @@ _LEAST_LAG_SHOWN = 8
 _INCREDIBLE = {1: 0.25, 2: 0.4, 3: 0.4, 5: 0.5, 10: 0.5, 21: 0.5, 63: 0.6}
 _OVERLAPPING = 0.7  # a correlation between two signals' shocks
 _STALE_GAPS = 3  # usual gaps between values
+_OUTLYING_RANGES = 5  # of the middle 98% of values
 _MATERIAL_SHARE = 0.1  # of the mean square of forecasts
 _SHOWN = 6
 
@@ -162,6 +164,21 @@ def gaps_in_cover(name: str, scores: Scores, assets: Array) -> list[str]:
             f"to {ages.max():,.0f} periods old, and counts for as much as its half-life leaves."
         )
     return found
+
+
+def outliers(name: str, scores: Scores, dates: pd.DatetimeIndex, assets: Array) -> list[str]:
+    """A warning of a value that is so far from all the others that it may be a mistake."""
+    rows, columns = np.nonzero(scores.fresh)
+    values = scores.values[rows, columns]
+    low, middle, high = np.quantile(values, [0.01, 0.5, 0.99], method="nearest")
+    worst = np.abs(values - middle).argmax()
+    if high == low or abs(values[worst] - middle) <= _OUTLYING_RANGES * (high - low):
+        return []
+    return [
+        f"The signal '{name}' is {values[worst]:.4g} for {assets[columns[worst]]} on "
+        f"{dates[rows[worst]]:%Y-%m-%d}, and 98% of its values are from {low:.4g} to {high:.4g}. "
+        "One such value can decide the estimates and the trades. Correct it, or use ranks."
+    ]
 
 
 def decaying_forecasts(scores: Scores, horizon: int | None) -> list[str]:
