@@ -52,6 +52,9 @@ class Market(Source, Protocol):
     def returns(self, k: int) -> Array:
         """The net returns from a date to the next."""
 
+    def lots(self, k: int) -> Array:
+        """The dollars in a lot of each asset at a date, or 0 where orders need not be in lots."""
+
     def exits(self, k: int, state: State) -> Array:
         """The trades that close what is held outside the universe, where it has a price."""
 
@@ -126,11 +129,11 @@ class Replanning:
         return Decision(trades, decision.carry._replace(pending=waiting), decision.status)
 
     def _fillable(self, period: int, state: State, orders: Array) -> Array:
-        """What is left of the orders, if no position outside the universe may open or grow."""
+        """The orders that have a price, and open or add to no position outside the universe."""
         closing = -state.holdings
         reducing = np.clip(orders, np.minimum(closing, 0.0), np.maximum(closing, 0.0))
         allowed = np.where(self.market.members(period), orders, reducing)
-        return filled(allowed, self.market.priced(period))
+        return np.where(self.market.priced(period), allowed, 0.0)
 
     def _after(self, period: int, state: State, trades: Array) -> State:
         """The state after some trades and their costs. Fees for holding are left to the fill."""
@@ -157,11 +160,12 @@ class Replanning:
         if spare_cash(trades) >= -rounding:
             return trades
         purchases = np.maximum(trades, 0.0) * self.market.members(period)
-        trades = paid_for(trades, purchases, spare_cash)
+        lots = self.market.lots(period)
+        trades = paid_for(trades, purchases, lots, spare_cash)
         if self.market.may_borrow:
             return trades
         held = np.maximum(state.holdings + trades, 0.0) * self.market.priced(period)
-        return paid_for(trades, held, spare_cash)
+        return paid_for(trades, held, lots, spare_cash)
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,16 +46,26 @@ def filled(orders: Array, tradable: Array) -> Array:
     return trades
 
 
-def paid_for(trades: Array, cuts: Array, spare_cash: Callable[[Array], float]) -> Array:
-    """The trades less the smallest share of `cuts` that leaves no lack of cash, or less all."""
+def paid_for(
+    trades: Array, cuts: Array, lots: Array, spare_cash: Callable[[Array], float]
+) -> Array:
+    """The trades less the smallest share of `cuts` that leaves no lack of cash, or less all.
+
+    `lots` are the dollars in a lot of each asset, or 0 for none. A cut is rounded up to them.
+    """
     if spare_cash(trades) >= 0 or not cuts.any():
         return trades
+
+    def reduced(share: float) -> Array:
+        rounded = np.ceil(share * cuts / np.where(lots > 0, lots, 1.0)) * lots
+        return trades - np.where(lots > 0, np.minimum(rounded, cuts), share * cuts)
+
     too_little = 0.0
     enough = 1.0
     for _ in range(HALVINGS):
         share = (too_little + enough) / 2
-        if spare_cash(trades - share * cuts) >= 0:
+        if spare_cash(reduced(share)) >= 0:
             enough = share
         else:
             too_little = share
-    return trades - enough * cuts
+    return reduced(enough)

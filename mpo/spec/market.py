@@ -84,6 +84,7 @@ class HistoricalMarket:
         self.periods = range(len(self.dates) - 1)
         self._policies: dict[str, Template[Policy]] = {}
         self._planned: tuple[State, DatedPlan | None] | None = None
+        self._booked: tuple[State, int, Ledger | None] | None = None
         self._estimated: tuple[tuple[int, bytes], ReturnModel, Benchmark | None] | None = None
         self._universes = [
             term.assets for term in self.blueprint.terms.values() if isinstance(term, Universe)
@@ -289,6 +290,12 @@ class HistoricalMarket:
         prices = table.frame[list(self._history.assets)].ffill()
         return np.asarray(prices.reindex(self.dates, method="ffill"))
 
+    def lots(self, k: int) -> Array:
+        rules = self._template.base.orders
+        if rules is None or self._prices is None:
+            return np.zeros(len(self.assets))
+        return np.asarray(rules.lot * self._spread(np.nan_to_num(self._prices[k]), 0.0))
+
     def quotes(self, period: int, state: State, plan: DatedPlan) -> Quotes:
         if plan.problem.orders is None:
             return Quotes()
@@ -307,6 +314,11 @@ class HistoricalMarket:
 
     def ledger(self, period: int, state: State) -> Ledger | None:
         """Over all the assets. The back-test ends once the wealth is gone."""
+        if self._booked is None or self._booked[0] is not state or self._booked[1] != period:
+            self._booked = state, period, self._ledger(period, state)
+        return self._booked[2]
+
+    def _ledger(self, period: int, state: State) -> Ledger | None:
         wealth = float(state.wealth[0])
         if wealth <= 0:
             return None

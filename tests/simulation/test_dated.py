@@ -258,3 +258,13 @@ def test_an_account_that_cannot_borrow_pays_its_fees_between_rebalancings():
     result = walked(changes | {"backtest.rebalance": 5}, "fixed_weights")
     assert result.costs[1] > 400
     assert result.cash.min() > -1e-5
+
+
+def test_a_purchase_that_is_cut_stays_in_whole_lots():
+    rising = PRICES.mul(1.05 ** np.arange(len(DAYS)), axis=0)
+    changes = {"returns.prices": rising, "backtest.lag": 1, "orders.lot": 10}
+    result = walked(changes | {"backtest.rebalance": 4}, "fixed_weights")
+    lots = result.trades / rising.loc[result.dates].to_numpy() / 10
+    assert lots[1].min() > 100
+    assert lots == pytest.approx(lots.round(), abs=1e-6)
+    assert result.cash.min() >= 0
