@@ -72,6 +72,8 @@ class DatedReader:
         axis = self.axes[0]
         is_series = frame.shape[1] == 1 and files[0].reading.how["layout"] != "long"
         if is_series and axis.names and axis.respell(frame.columns)[0] not in axis.names:
+            if self.shape.members:
+                raise self.node.error(f"{self.source} names no asset", "Write `date,asset`.")
             names = [n for n in axis.names if n != axis.riskless or self._riskless is None]
             frame = pd.DataFrame(dict.fromkeys(names, frame.iloc[:, 0]))
         return self.vectors(frame, self.source)
@@ -185,14 +187,24 @@ class DatedReader:
         A table that has all the assets may have others too. One that need not could hide a typo.
         """
         names = axis.respell(names)
-        node = self.node
+        is_complete = False
         if axis.names is not None and axis.noun == "asset":
             passed_over = {axis.riskless} if self._riskless is not None else set()
-            if set(axis.names) - passed_over <= set(names):
-                axis = replace(axis, chosen=True)
-                partial = True
-        places = axis.align(node, names, source, partial, extra=True)
+            is_complete = set(axis.names) - passed_over <= set(names)
+        if is_complete:
+            axis = replace(axis, chosen=True)
+        places = axis.align(self.node, names, source, partial or is_complete, extra=True)
+        if not is_complete and axis.noun == "asset":
+            self._warn_of_strangers(axis, names, source)
         return np.array([-1 if place is None else place for place in places])
+
+    def _warn_of_strangers(self, axis: Axis, names: Sequence[str], source: str) -> None:
+        history = self.reader.history
+        known = {*axis.settle(), *(history.table.frame.columns if history else ())}
+        strangers = [name for name in names if name not in known]
+        warning = f"{source} has {', '.join(strangers[:6])}, which no asset is called."
+        if strangers and warning not in self.reader.sources.warnings:
+            self._warn([warning])
 
     def vectors(self, frame: pd.DataFrame, source: str) -> DatedArray:
         """From a frame with a column for each name. A gap keeps the last value.

@@ -268,3 +268,12 @@ def test_a_purchase_that_is_cut_stays_in_whole_lots():
     assert lots[1].min() > 100
     assert lots == pytest.approx(lots.round(), abs=1e-6)
     assert result.cash.min() >= 0
+
+
+def test_a_list_of_members_must_name_assets(folder):
+    changes = {"assets": ASSETS, "constraints.universe.assets": {"file": "index.csv"}}
+    (folder / "index.csv").write_text("date,asset\n2021-01-04,A\n2021-01-04,BB\n2021-01-05,A\n")
+    assert "index.csv has BB, which no asset is called." in config(changes).warnings
+    (folder / "index.csv").write_text("date,asset\n2021-01-04,\n2021-01-05,\n")
+    with pytest.raises(InputError, match="names no asset"):
+        config(changes)
