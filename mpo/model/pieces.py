@@ -16,7 +16,6 @@ from mpo.model.algebra import Affine
 from mpo.model.matrix import Array
 
 KINKED, BALL, CONE, HUBER, EXTERNAL, TAIL = range(6)
-TIE_REACH = 3.0  # times the mean fall that brings the largest rows within their limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,22 +153,20 @@ class TailLimit(Piece):
     def numbers(self) -> Array:
         return np.array([self.count, self.bound / self.weight])
 
-    def excess(self, s: Array) -> Array:
+    @property
+    def _weights_by_rank(self) -> Array:
+        """What each row counts for, from the smallest to the largest."""
         larger_rows = np.arange(len(self.rows))[::-1]
-        shares = np.clip(self.count - larger_rows, 0, 1)
-        return self.weight * np.sort(s, axis=-1) @ shares - self.bound
+        return self.weight * np.clip(self.count - larger_rows, 0, 1)
+
+    def excess(self, s: Array) -> Array:
+        return np.sort(s, axis=-1) @ self._weights_by_rank - self.bound
 
     def normal(self, s: Array) -> Array:
-        """The gradient of `excess`, for a step that is to remove it.
-
-        Rows that such a step could move into or out of the largest count as tied, and share alike.
-        """
-        last_counted = np.sort(s, axis=-1)[..., [-int(np.ceil(self.count))]]
-        reach = TIE_REACH * np.maximum(self.excess(s), 0)[..., None] / (self.weight * self.count)
-        above = s > last_counted + reach
-        tied = ~above & (s >= last_counted - reach)
-        left_to_count = self.count - above.sum(axis=-1, keepdims=True)
-        return self.weight * (above + tied * left_to_count / tied.sum(axis=-1, keepdims=True))
+        """A subgradient of `excess`."""
+        normal = np.empty_like(s)
+        np.put_along_axis(normal, np.argsort(s, axis=-1), self._weights_by_rank, axis=-1)
+        return normal
 
 
 @dataclass(frozen=True, eq=False)
