@@ -24,6 +24,7 @@ costs:
 
 constraints:
   long_only: true
+  participation: {max: 1%}                        # of a day's volume, from the price file
 
 policies: [adp, mpc, markowitz]
 simulation: {paths: 200, seed: 0}

@@ -155,8 +155,8 @@ def backtest(
                 **performance(wealth, market.cash_rate, market.per_year),
             }
         estimates, warnings = market.signal_findings()
-        if estimates:
-            manifest["problem"].setdefault("signals", estimates)
+        if estimates and not (manifest["bounds"] or manifest["policies"]):
+            manifest["problem"]["signals"] = estimates
         warnings += _suspension_warnings(market) + market.warnings()
         if manifest["bounds"] or manifest["policies"]:
             warnings += manifest.get("warnings", [])
