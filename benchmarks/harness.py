@@ -135,5 +135,7 @@ def certified_gap(run: dict, policy: str) -> str:
     """From a run's JSON: a policy's gap to the best bound, as a share of that bound's profit."""
     entry = run["policies"][policy]
     gap = entry["best_gap"]
+    if gap is None:
+        return "not certified"
     most_profit = run["measure"]["offset"] - entry["cost"] + gap["gap"]
     return f"{gap['gap'] / most_profit:.2%} ± {gap['stderr'] / most_profit:.2%}"
