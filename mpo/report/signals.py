@@ -112,6 +112,7 @@ def _decay_chart(name: str, entry: Mapping[str, Any], period: str) -> Chart:
     axes.plot(lags, modelled, color=canvas.colour(1))
     axes.set_xlabel(f"{text.capital(period)}s after the value")
     canvas.set_ticks(axes.yaxis, suffix=" bp")
+    axes.locator_params(axis="x", integer=True)
     return canvas.finish(
         axes,
         f"Decay of {canvas.label(name)}",
