@@ -14,6 +14,7 @@ from mpo.experiment.session import Place, Session, load, session
 from mpo.experiment.session import progress as bar
 from mpo.experiment.verbs import names
 from mpo.simulation.backtest import Walk, walk
+from mpo.simulation.exposures import exposure_rows
 from mpo.simulation.performance import funded, growth, performance, relative_performance
 from mpo.simulation.promise import promise_summary
 from mpo.solvers.kernels.jit import clock
@@ -126,6 +127,9 @@ def _record(work: Session, market: HistoricalMarket, name: str, fingerprint: str
             "post_trade": result.holdings.ravel(),
         },
     }
+    if rows := exposure_rows(dates, result.exposures, market.blueprint.reader.factor_names):
+        columns = {key: np.array([row[key] for row in rows]) for key in rows[0]}
+        tables[f"backtest_exposures/{name}"] = columns
     work.record("backtests", name, entry, tables)
 
 

@@ -105,6 +105,10 @@ class Term(Configurable):
         """For a term with no fast form: whether it depends on the trade."""
         return False
 
+    def exposures(self, step: Step) -> Array | None:
+        """The dollars in each group or factor that it limits, for the report, if it has any."""
+        return None
+
     def applies(self, last: bool) -> bool:
         return self.at_end or not last
 

@@ -195,6 +195,25 @@ class Backtests:
         note = "Shares of the value after each trade."
         return canvas.finish(_from_zero(_lines(curves)), title, note, _legend(curves))
 
+    def limited_exposures(self) -> Iterator[Chart]:
+        """A plot for each `exposure` or `neutral` limit."""
+        name = f"backtest_exposures/{self.first}"
+        if not self.found.run.has(name):
+            return
+        for limit, rows in self.found.run.table(name).groupby("limit", sort=False):
+            shares = 100 * rows.pivot(index="date", columns="group", values="exposure")
+            shares = shares.round(2)  # so that a solver's rounding around zero is not magnified
+            largest = shares.abs().mean().nlargest(MOST_ASSETS).index
+            curves = [
+                (Key(group, canvas.ASSET_COLOURS[n]), shares[group])
+                for n, group in enumerate(largest)
+            ]
+            note = "Shares of the value. For an active limit, they are less the benchmark's."
+            if len(largest) < len(shares.columns):
+                note += f" These are the {len(largest)} largest of {len(shares.columns):,}."
+            title = f"Exposures under {self.first}: {limit}"
+            yield canvas.finish(_from_zero(_lines(curves)), title, note, _legend(curves))
+
     def leverage(self) -> Chart:
         curves = [(key, 100 * values[:-1]) for key, values in self._column("leverage")]
         note = "Long plus short positions, over wealth."
@@ -208,7 +227,13 @@ class Backtests:
         }
         largest = pd.concat(drawn.values()).abs().mean().nlargest(MOST_ASSETS).index
         plots = [self._weights(name, weights, largest) for name, weights in drawn.items()]
-        return [*plots, self.exposures(), self.leverage(), self.turnover()]
+        return [
+            *plots,
+            self.exposures(),
+            *self.limited_exposures(),
+            self.leverage(),
+            self.turnover(),
+        ]
 
     def promises(self) -> Iterator[Chart]:
         table = self.tables[self.first]

@@ -6,8 +6,6 @@ from collections.abc import Iterator, Mapping
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from mpo.report import text
 from mpo.report.findings import Entry, Findings
 from mpo.report.tables import Table
@@ -99,7 +97,10 @@ def decay_charts(found: Findings) -> Iterator[Chart]:
 
 
 def _decay_chart(name: str, entry: Mapping[str, Any], period: str) -> Chart:
-    from mpo.report import canvas  # here, as the terminal should not wait for matplotlib
+    # These are imported here, as the terminal should not wait for them.
+    import numpy as np
+
+    from mpo.report import canvas
 
     decay = entry["decay"]
     measured = np.array(decay["predicted"], float) / BASIS_POINT

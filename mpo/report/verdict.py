@@ -22,6 +22,8 @@ def paragraphs(found: Findings, history_leads: bool = True) -> list[list[str]]:
     parts = [list(history(found)), list(_model(found))]
     if not history_leads or cautions.failures(found):
         parts.reverse()
+    elif all(parts):  # so that the bound is not read as one on the back-test
+        parts[1][0] = f"In the model: {parts[1][0]}"
     parts = [part for part in parts if part] or [["This run has no results yet."]]
     if stale := found.run.manifest.get("stale"):
         parts[0].insert(0, stale)
@@ -36,7 +38,9 @@ def sentences(found: Findings) -> list[str]:
 def remarks(found: Findings) -> list[str]:
     """The cautions that the verdict leaves out, and the run's notes."""
     said = sentences(found)
-    rest = [*cautions.everything(found), *found.run.manifest.get("notes", [])]
+    details = [entry.get("details", {}) for entry in found.policies.values()]
+    heuristics = dict.fromkeys(each["heuristic"] for each in details if each.get("heuristic"))
+    rest = [*cautions.everything(found), *heuristics, *found.run.manifest.get("notes", [])]
     return [each for each in map(text.printable, rest) if each not in said]
 
 

@@ -18,6 +18,7 @@ from mpo.model.problem import Problem
 from mpo.model.state import FLAGS, Decision, State
 from mpo.policies.base import Policy
 from mpo.policies.execution import Execution
+from mpo.simulation.exposures import exposures
 from mpo.simulation.fills import Order, filled, paid_for
 from mpo.simulation.promise import Promise, promise, promise_columns
 
@@ -180,6 +181,7 @@ class Walk:
     holdings: Array
     trades: Array
     promised: dict[str, Array]  # the fields of each date's `Promise`
+    exposures: list[dict[str, Array]]  # by limit, at each date but the last
     counts: Counter[str]  # of the dates with each flag
     policy: Policy | None  # as it was bound at the last date
 
@@ -196,6 +198,7 @@ class Walk:
 def walk(market: Market, name: str, advance: Callable[[int], None] = lambda dates: None) -> Walk:
     events: list[Event] = []
     promises: list[Promise] = []
+    exposed: list[dict[str, Array]] = []
     latest: list[_Replanned | None] = [None]
 
     def record(event: Event) -> None:
@@ -203,6 +206,7 @@ def walk(market: Market, name: str, advance: Callable[[int], None] = lambda date
         events.append(event._replace(decision=event.decision._replace(carry=None)))
         plan = market.plan(event.period, event.state)
         promises.append(promise(plan.problem, plan.listed, event) if plan else Promise())
+        exposed.append(exposures(plan.problem, plan.listed, event) if plan else {})
         advance(1)
 
     try:
@@ -221,6 +225,7 @@ def walk(market: Market, name: str, advance: Callable[[int], None] = lambda date
         holdings=np.vstack([*(each.step.post_trade for each in flows), final.holdings]),
         trades=np.vstack([*(each.step.trades for each in flows), 0 * final.holdings]),
         promised=promise_columns(promises),
+        exposures=exposed,
         counts=Counter({key: int(np.count_nonzero(statuses & flags[key])) for key in flags}),
         policy=latest[0].policy if latest[0] else None,
     )

@@ -91,6 +91,8 @@ class Reader:
     period: Period | None = None
     history: History | None = None  # the price files, once they are read
     tables: dict[str, DatedArray] = field(default_factory=dict)  # the dated ones, by key
+    # The names of the groups or factors in what it has built, by the config's key.
+    factor_names: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     def _capital(self, node: Node) -> float:
         if self.capital is None:
@@ -243,6 +245,8 @@ class Reader:
             if unsized is not None and len(waiting) == len(pending):
                 unsized.settle()
             pending = waiting
+        if "factor" in own and own["factor"].names:
+            self.factor_names[node.key] = own["factor"].names
         try:
             return kind(**values)
         except ParameterError as error:

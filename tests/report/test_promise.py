@@ -28,6 +28,9 @@ def result(returns, tmp_path_factory):
         "benchmark": "equal",
         "returns": {"prices": 100 * (1 + returns).cumprod(), "covariance": "sample"},
         "costs": {"risk": {"aversion": "1 / capital"}},
+        "constraints": {
+            "tilt": {"type": "exposure", "groups": {"a": ["A"]}, "max": 1e9, "active": True}
+        },
         "policies": {"fixed_weights": {"weights": WEIGHTS}},
     }
     return mpo.backtest(config, out=tmp_path_factory.mktemp("promise"))
@@ -66,6 +69,12 @@ def test_returns_by_year_compound_the_months_that_end_in_it(result, returns):
     assert yearly[2013] == pytest.approx((1 + months).prod() - 1)
 
 
+def test_exposures_are_recorded_by_the_names_of_the_groups(result):
+    table = result.table("backtest_exposures/fixed_weights")
+    assert set(zip(table["limit"], table["group"], strict=True)) == {("tilt", "a")}
+    assert np.allclose(table["exposure"], 0.6 - 0.5)
+
+
 def test_a_deposit_is_no_return_and_ends_no_drawdown():
     table = pd.DataFrame({"wealth": [100.0, 90, 190], "deposit": [0.0, 100, 0]})
     assert history.drawdown(table).tolist() == pytest.approx([0, -0.1, -0.1])
@@ -84,6 +93,7 @@ def test_a_notebook_shows_the_back_test_first(result):
     plots = re.findall(r'alt="Plot: ([^"]*)"', shown)
     assert plots[:3] == ["Wealth", "Drawdown", "Returns by year"]
     assert {"Weights under fixed_weights", "Active return of fixed_weights"} < set(plots)
+    assert "Exposures under fixed_weights: tilt" in plots
     assert "Information ratio" in shown
     styles = re.search("<style>(.*)</style>", shown, re.S)[1]
     assert all(rule.startswith(".mpo ") for rule in styles.strip().splitlines())

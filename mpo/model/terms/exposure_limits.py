@@ -70,9 +70,11 @@ class Neutral(MayBeActive, Limit):
     def limits(self, period: int) -> Range:
         return np.zeros(1), np.zeros(1)
 
+    def exposures(self, step: Step) -> Array:
+        return self.positions(step) @ self.factors(step.period).T
+
     def excess(self, step: Step) -> Array:
-        exposures = self.positions(step) @ self.factors(step.period).T
-        return range_excess(exposures, self.limits(step.period))
+        return range_excess(self.exposures(step), self.limits(step.period))
 
     def constraints(self, step: Step) -> list[Any]:
         exposures = self.factors(step.period) @ self.positions(step)
@@ -101,8 +103,7 @@ class Exposure(Neutral):
     def excess(self, step: Step) -> Array:
         if not self.relative:
             return super().excess(step)
-        exposures = self.positions(step) @ self.factors(step.period).T
-        return share_excess(exposures, step.value, self.limits(step.period))
+        return share_excess(self.exposures(step), step.value, self.limits(step.period))
 
     def constraints(self, step: Step) -> list[Any]:
         if not self.relative:
