@@ -12,6 +12,6 @@ def notebook_html(run: Run) -> str:
     """A fragment whose style reaches nothing outside it."""
     found = Findings(run)
     with canvas.styled():
-        shown = sections.filled([*sections.of_history(found), sections.results(found)])
+        shown = sections.filled(sections.leading(found))
     described = summary(found) | {"sections": shown}
     return template("notebook.html").render(run=described, scope=cautions.scope(found))

@@ -181,8 +181,9 @@ def results(found: Findings) -> Section:
     )
 
 
-def sections(found: Findings) -> list[Section]:
-    everything = [
+def leading(found: Findings) -> list[Section]:
+    """The sections that come first, which a notebook shows too."""
+    return [
         *of_history(found),
         Section("Liquidation", tables=liquidation.tables(found)),
         results(found),
@@ -191,6 +192,12 @@ def sections(found: Findings) -> list[Section]:
             charts=list(signals.decay_charts(found)),
             tables=_filled(signals.estimates(found)),
         ),
+    ]
+
+
+def sections(found: Findings) -> list[Section]:
+    everything = [
+        *leading(found),
         Section(
             "Costs and limits",
             charts=list(charts.cost_bars(found)) if found.policies else [],
