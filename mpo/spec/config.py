@@ -198,7 +198,7 @@ class Config:
             benchmark = section.over(np.ones(len(self.blueprint.assets), bool), past)
         built = self.blueprint.build(self._believed[0], benchmark)
         for table in self._tables_of_today:
-            table.on(self.blueprint.reader.today)
+            table.require_today(self.blueprint.reader.today)
         signals = self.blueprint.signals
         return with_signals(built, signals.signals(built.returns) if signals else None)
 

@@ -91,6 +91,14 @@ class DatedArray:
             )
         return self.node.error(cause, remedy)
 
+    def require_today(self, today: Day | None) -> None:
+        """Refuse a table that lacks a value for a plan that is made today."""
+        try:
+            self.on(today)
+        except InputError as error:
+            remedy = f"Add the missing values, dated {today or self.days[-1]} or earlier."
+            raise self.node.error(error.cause, remedy) from None
+
     def note(self, date: Day | None) -> str:
         """Which of the dates is used outside a back-test."""
         row = self.row(date)

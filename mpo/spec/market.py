@@ -20,6 +20,7 @@ from mpo.model.matrix import Array
 from mpo.model.orders import Quotes
 from mpo.model.parameters import Schedule, constant
 from mpo.model.returns.base import ReturnModel
+from mpo.model.returns.normal import Normal
 from mpo.model.state import Shock, State
 from mpo.model.terms.position_limits import Universe
 from mpo.policies.base import Policy
@@ -34,6 +35,17 @@ from mpo.spec.units import rate_warnings
 
 DEFAULT_HISTORY = 24
 LEAST_FREE_SHARE = 1e-9  # of the wealth: less is not worth a plan
+
+
+def _over_all_assets(model: ReturnModel, listed: Array) -> ReturnModel:
+    """The moments of the listed assets' next returns, with zeros for the other assets."""
+    if listed.all():
+        return model
+    mean = np.zeros(len(listed))
+    mean[listed] = model.mean_at(0) - 1
+    covariance = np.zeros((len(listed), len(listed)))
+    covariance[np.ix_(listed, listed)] = model.covariance_at(0).array()
+    return Normal(mean=constant(mean), covariance=constant(covariance))
 
 
 class HistoricalMarket:
@@ -328,7 +340,7 @@ class HistoricalMarket:
         paid = self._template.fees(self._capital(wealth), self._days[period], involved)
         returns = self._template.base.returns
         if listed.any() and any(fee.custom for fee in paid.values()):  # it may read the covariance
-            returns = self._beliefs(period, listed)[0]
+            returns = _over_all_assets(self._beliefs(period, listed)[0], listed)
         return Ledger(
             dynamics=Portfolio(size=len(self.assets)),
             financing=self._financing(period, state, listed).shifted(used),

@@ -185,6 +185,10 @@ class Reader:
             value = None
         elif (float in parts or int in parts) and value not in parts and str not in parts:
             per_time = next((part for part in parts if isinstance(part, PerTime)), None)
+            words = [part for part in parts if isinstance(part, str)]
+            if words and isinstance(value, str) and value.isalpha():
+                remedy = f"Give a number, or one of: {', '.join(words)}."
+                raise node.error(f"{node.description} is not allowed", remedy)
             if list not in [*map(typing.get_origin, parts)]:
                 value = self.number(node, per_time)
                 if float not in parts and split_time_unit(node.text)[1] and value > 0:

@@ -2,12 +2,14 @@
 
 import copy
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
 
 import mpo
 from mpo.errors import InputError
+from mpo.model.parameters import Rate
 from mpo.simulation.backtest import walk
 from mpo.spec.config import Config
 from mpo.spec.market import HistoricalMarket
@@ -277,3 +279,37 @@ def test_a_list_of_members_must_name_assets(folder):
     (folder / "index.csv").write_text("date,asset\n2021-01-04,\n2021-01-05,\n")
     with pytest.raises(InputError, match="names no asset"):
         config(changes)
+
+
+class Levy(mpo.CustomCost):
+    key = "dated_levy"
+    at_end = True
+    rate: Rate
+
+    def cost(self, step):
+        return self.rate[step.period] @ cp.abs(step.trades)
+
+
+def test_a_users_term_takes_a_dated_table():
+    rates = draws(1e-4, 9e-4)
+    result = walked({"costs.spread": None, "costs.dated_levy.rate": rates}, "fixed_weights")
+    expected = (np.abs(result.trades) * rates.loc[result.dates].to_numpy()).sum(axis=1)
+    assert result.costs == pytest.approx(expected)
+
+
+def test_a_misspelt_interval_is_told_the_choices():
+    with pytest.raises(InputError, match="one of: daily, weekly"):
+        config({"backtest.rebalance": "weakly"})
+
+
+class Insurance(mpo.CustomCost):
+    key = "dated_insurance"
+
+    def cost(self, step):
+        return np.sqrt(step.covariance.diag()) @ cp.abs(step.post_trade) / 100
+
+
+def test_a_users_fee_reads_the_covariance_of_a_part_of_the_assets():
+    changes = {"costs": {"dated_insurance": True}, "constraints.universe.assets": ["A", "C"]}
+    result = walked(changes, "fixed_weights")
+    assert result.costs[:-1] == pytest.approx(2e-4 * result.holdings[:-1].sum(axis=1))
