@@ -3,6 +3,7 @@ import html
 import re
 from xml.etree import ElementTree
 
+import pandas as pd
 import pytest
 
 import mpo
@@ -128,3 +129,24 @@ def test_a_target_wealth_leads_with_wealth_and_its_chances(config, tmp_path):
     assert f"the chance of ending below $5,000 is {(final < 5000).mean():.1%} ± " in page
     assert "Chance of negative wealth" in page
     assert "No policy" not in page
+
+
+@pytest.mark.parametrize("end", ["2020-04-01", "2020-06-01"], ids=["one date", "ruin"])
+def test_a_short_or_ruined_back_test_is_drawn(tmp_path, end):
+    dates = pd.date_range("2019-12-01", periods=7, freq="MS", name="date")
+    prices = {"A": [100.0, 102, 101, 104, 105, 60, 62], "B": [50.0, 51, 49, 50, 52, 53, 51]}
+    config = {
+        "horizon": 1,
+        "capital": 1e6,
+        "account": {"borrow_rate": 0},
+        "benchmark": "equal",
+        "returns": {"prices": pd.DataFrame(prices, dates)},
+        "costs": {"risk": {"aversion": 1e-6}},
+        "policies": {"fixed_weights": {"weights": [4, -1]}},
+        "backtest": {"min_history": 3, "end": end},
+    }
+    run = mpo.backtest(config, out=tmp_path / "run").run
+    page = written([run], tmp_path / "page")
+    assert ("lost all its wealth" in page) == (end == "2020-06-01")
+    assert titles(page)[0] == "Wealth"
+    assert "</i>Short</li>" in page
