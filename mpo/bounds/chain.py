@@ -166,13 +166,13 @@ def solve_dual(
     along it. That takes a tighter solve, and it is checked.
     """
 
-    def certify(plan: Plan) -> Dual | None:
+    def certify(plan: Plan, slack: float = 1.0) -> Dual | None:
         found = chain.values(plan)
-        if found is None or found[1].max() > 1e-7 * scales.price + 1e-13:
+        if found is None or found[1].max() > slack * 1e-7 * scales.price + 1e-13:
             return None
         values, flat_slopes = found
         reach = np.abs(plan.decisions).sum(axis=1) + scales.size
-        return Dual(plan, values, float(flat_slopes @ reach))
+        return Dual(plan, values, slack * float(flat_slopes @ reach))
 
     accuracy = accuracy if chain.is_forgiving else 1e-11
     # An account with no curvature is all but a linear program, on which splitting crawls.
@@ -180,7 +180,8 @@ def solve_dual(
         fast = by_splitting(planned, initial, scales, accuracy, warm)
         if fast and (dual := certify(fast)):
             return dual
-    if dual := certify(by_interior_point(planned, initial, scales)):
+    plan = by_interior_point(planned, initial, scales)
+    if dual := certify(plan) or certify(plan, slack=100.0):
         return dual
     raise SolverError(
         "the bound could not be proven: some trades have no quadratic cost or risk, and the "

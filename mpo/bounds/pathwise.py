@@ -14,7 +14,7 @@ from mpo.bounds.chain import ACCURACY, Chain, solve_dual
 from mpo.errors import SolverError
 from mpo.model.algebra import Value
 from mpo.model.matrix import Array, Matrix
-from mpo.model.needs import INDEPENDENT, OPEN, STAGES
+from mpo.model.needs import INDEPENDENT, MARKOV, OPEN, STAGES
 from mpo.model.paths import Paths
 from mpo.model.problem import Problem
 from mpo.model.stage import Stage
@@ -28,7 +28,7 @@ SHRINKAGE = 0.8  # of the fit, which is noisy
 TRAINING_PERIODS = 800  # in each round, over at most 24 paths
 
 
-@method("pathwise", STAGES, INDEPENDENT, sampled=True)
+@method("pathwise", STAGES, MARKOV, sampled=True)
 class Pathwise:
     """Perfect foresight, charged the martingale of the Bellman bound's value functions.
 
@@ -40,6 +40,8 @@ class Pathwise:
     Limits that bind make the true value function more curved than V, which foresight exploits. So
     each decision v also pays (v - planned v)'G d, where d is the surprise that its period brings to
     the planned state. That has mean zero without foresight, whatever G is, and G is fitted.
+
+    With signals or an account the bound of this name comes from a policy's marginal costs instead.
     """
 
     block = 16

@@ -37,6 +37,9 @@ def _why_stale(session: Session, section: str, name: str, entry: dict[str, Any])
 def discard_stale(session: Session) -> bool:
     """Drop the results that the config no longer describes. True if comparisons have changed."""
     found = False
+    values = session.manifest.get("signal_values")
+    if values and values["sampling"] != session.config.sampling_hash:
+        del session.manifest["signal_values"]
     for section in ("policies", "bounds", "backtests"):
         for name, entry in list(session.manifest[section].items()):
             if why := _why_stale(session, section, name, entry):

@@ -204,6 +204,7 @@ class Result:
             "measure": manifest["problem"].get("measure"),
             "backtests": self.backtest_json()["policies"],
             "liquidation": self.liquidation,
+            "signal_values": manifest.get("signal_values") and _public(manifest["signal_values"]),
             "verdict": self.verdict,
             "failures": self.failures,
             "stale": manifest.get("stale"),

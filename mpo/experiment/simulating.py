@@ -17,7 +17,7 @@ from mpo.experiment.session import Session, progress, say
 from mpo.policies.bands import no_trade_bands
 from mpo.policies.base import Policy
 from mpo.simulation import statistics
-from mpo.simulation.control_variates import ValueSurprise
+from mpo.simulation.control_variates import control_variate
 from mpo.simulation.liquidation import schedule_table
 from mpo.simulation.monte_carlo import Totals, run_paths
 from mpo.simulation.rollout import Rollout
@@ -39,13 +39,10 @@ def default_bound(bounds: Bounds) -> str | None:
 def rollout(
     config: Config, policy: Policy, bound: Bound | None, seed: int | None = None
 ) -> Rollout:
-    """The control variate needs the moments of each period, so dependent returns go without."""
     seed = config.simulation.seed if seed is None else seed
     sampler = Sampler(config.problem, config.simulated, seed, config.periods)
-    control = None
-    if bound and bound.values and config.simulated.independent and config.problem.independent:
-        control = ValueSurprise(config.problem, bound.values, config.simulated)
-    return Rollout(policy, sampler, control)
+    values = bound.values if bound else None
+    return Rollout(policy, sampler, control_variate(config.problem, values, config.simulated))
 
 
 @dataclass(frozen=True, eq=False)

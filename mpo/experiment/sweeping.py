@@ -74,7 +74,8 @@ def _rows(run: Run) -> list[dict[str, Any]]:
     """The frontier's axes are the mean and spread of money: charges such as risk are left out."""
     manifest = run.manifest
     rows = []
-    problem, best = manifest["problem"], manifest["bounds"].get(manifest["default_bound"], {})
+    problem = manifest["problem"]
+    best = manifest["bounds"].get(manifest["default_bound"] or manifest["best_bound"], {})
     for name, entry in manifest["policies"].items():
         paths, measure = run.table(f"paths/{name}"), problem["measure"]
         charges = [f"cost_{key}" for key, cost in problem["costs"].items() if not cost["is_cash"]]
@@ -92,6 +93,9 @@ def _rows(run: Run) -> list[dict[str, Any]]:
         row = {"policy": name, "bound": best.get("bound")} | {
             key: entry[key] for key in ("cost", "stderr", "gap", "paths")
         }
+        if "stderr" in best and entry["best_gap"]:  # a sampled bound is the only one
+            row |= {"bound_stderr": best["stderr"], "gap": entry["best_gap"]["gap"]}
+            row |= {"gap_stderr": entry["best_gap"]["stderr"]}
         if best.get("withdrawn"):
             row |= {"bound": None, "gap": None}
         row |= {"mean": steady.mean(), "mean_stderr": steady.sem(), "std": outcome.std()}

@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from mpo.bounds.base import Bounds, is_sampled, require_suitable
-from mpo.errors import InputError
+from mpo.bounds.runaway_signals import require_bounded
+from mpo.errors import InputError, SolverError
 from mpo.experiment.bounding import record_bound, record_sampled, saved_bounds
+from mpo.experiment.certifying import Certifier, uses_marginal_costs
 from mpo.experiment.comparing import conclude, discard_stale
 from mpo.experiment.opening import open_run, side_by_side
 from mpo.experiment.results import Result, require_sound
@@ -17,6 +19,7 @@ from mpo.experiment.session import Place, Session, load, session, working_on
 from mpo.experiment.simulating import simulate_policies
 from mpo.model.problem import Problem
 from mpo.simulation.workers import Workers
+from mpo.solvers.scales import scales_of
 from mpo.spec.config import Overrides, Source
 from mpo.store.run import MANIFEST, Run
 from mpo.store.writer import PAGE
@@ -38,11 +41,16 @@ def _add_bounds(work: Session, bounds: Bounds, methods: Sequence[str]) -> Run:
         require_suitable(problem, method)
     work.describe_problem()
     discard_stale(work)
+    certifier = Certifier(work, bounds)
     for method in methods:
-        record_bound(work, bounds, "riccati" if is_sampled(method) else method)
+        if problem.independent or not is_sampled(method):
+            record_bound(work, bounds, "riccati" if is_sampled(method) else method)
         if is_sampled(method):
             conclude(work)
-            record_sampled(work, method, work.config.bound.paths)
+            if uses_marginal_costs(problem):
+                certifier.record_bound()
+            else:
+                record_sampled(work, method, work.config.bound.paths)
     return conclude(work)
 
 
@@ -62,7 +70,8 @@ def bound(
     settings = flags("bound", paths=paths) + flags("simulation", seed=seed)
     loaded, destination = load(config, out, overrides, settings, bounded=True)
     with session(loaded, destination, Workers(jobs, cluster), progress) as work:
-        methods = [method or loaded.problem.objective.bound]
+        default = "pathwise" if loaded.problem.signals else loaded.problem.objective.bound
+        methods = [method or default]
         result = Result(_add_bounds(work, saved_bounds(work), methods))
     require_sound(result)
     return result
@@ -98,7 +107,15 @@ def bound_and_simulate(work: Session, policies: Sequence[str]) -> Run:
         require_suitable(config.problem, method)
     bounds = saved_bounds(work)
     simulate_policies(work, config.policies(policies, config.problem.objective.policies), bounds)
-    return _add_bounds(work, bounds, config.bound.methods)
+    _add_bounds(work, bounds, config.bound.methods)
+    certifier = Certifier(work, bounds)
+    if certifier.is_wanted():
+        try:
+            certifier.record_bound()
+        except SolverError as error:
+            work.manifest["warnings"].append(f"The pathwise bound is left out: {error}")
+        certifier.record_signal_values()
+    return conclude(work)
 
 
 def run(
@@ -186,6 +203,8 @@ def check(config: Source, *, overrides: Overrides = ()) -> dict[str, Any]:
 
             HistoricalMarket(loaded).benchmark  # noqa: B018 - it refuses an unusable one
         examine(problem)
+        if problem.signals is not None:
+            require_bounded(problem, scales_of(problem))
         unreachable = unreachable_terminal(problem)
         period = loaded.blueprint.reader.period
         return {

@@ -108,6 +108,10 @@ class Dynamics(Configurable):
         size = len(shock.returns)
         return self.transition(period, shock.returns, Matrix((size, size)), discount)
 
+    def carried_back(self, period: int, shock: Shock, prices: Array) -> Array:
+        """What each entry of a decision is worth after a shock, at prices for the next state."""
+        raise NotImplementedError
+
     def income(self, period: int, post_trade: Array, shock: Shock) -> Array | float:
         """The dividends that are paid into cash."""
         return 0.0
@@ -152,6 +156,13 @@ class Portfolio(Dynamics):
         if self.dividend_yield is None or self.dividend_account < self.size:
             return 0.0
         return self._dividends(period, post_trade, shock)
+
+    def carried_back(self, period: int, shock: Shock, prices: Array) -> Array:
+        worth = shock.returns * prices[..., : self.size]
+        if self.dividend_yield is not None and self.dividend_account < prices.shape[-1]:
+            yields = self.dividend_yield[period] if shock.dividends is None else shock.dividends
+            worth += yields * prices[..., self.dividend_account, None]
+        return np.asarray(worth)
 
     def _dividends(self, period: int, post_trade: Array, shock: Shock) -> Array:
         assert self.dividend_yield is not None
@@ -210,6 +221,10 @@ class PortfolioWithCash(Portfolio):
 
     def decision(self, step: Step) -> Array:
         return np.hstack([step.post_trade, step.cash])
+
+    def carried_back(self, period: int, shock: Shock, prices: Array) -> Array:
+        cash = (1 + self.cash_rate[period]) * prices[..., self.size :]
+        return np.concatenate([super().carried_back(period, shock, prices), cash], axis=-1)
 
     def transition(
         self, period: int, mean: Array, covariance: Matrix, discount: float

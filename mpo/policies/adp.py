@@ -67,3 +67,10 @@ class Adp(PlanningPolicy):
 
     def pull(self, period: int, state: State) -> Array | None:
         return None if self.signal_values is None else self.signal_values.pull(period, state)
+
+    def costates(self, period: int, state: State, carry: Any) -> tuple[Array | None, Any]:
+        """Estimates of the slope of the cost to come in each holding, and a warm start."""
+        costates, carry = self.planner.costates(period, state, carry)
+        if costates is None or self.signal_values is None:
+            return costates, carry
+        return self.signal_values.at_true_spread(period, costates), carry

@@ -13,6 +13,7 @@ from mpo.model.matrix import Array
 from mpo.model.problem import Problem
 from mpo.model.returns.base import ReturnModel
 from mpo.model.state import State
+from mpo.policies.signals.forecasts import dollar_worths
 
 
 class ControlVariate(Protocol):
@@ -49,3 +50,33 @@ class ValueSurprise:
         risk = transition.risk(value.quadratic)
         expected = (risk.vv.form(decisions) + risk.constant) / transition.discount
         return np.asarray(np.einsum("pi,pi->p", following - mean, slope) - expected)
+
+
+@dataclass(frozen=True, eq=False)
+class ReturnSurprise:
+    """What the holdings earned beyond what the signals let one expect."""
+
+    problem: Problem
+    simulated: ReturnModel
+    worths: Array  # of a dollar at each period
+
+    def of_start(self, state: State) -> float:
+        return 0.0
+
+    def of_period(self, event: Event) -> Array:
+        assert event.following.returns is not None
+        expected = self.problem.expected_returns(event.period, event.state, self.simulated)
+        surprise = event.following.returns - 1 - expected
+        earned = np.einsum("pi,pi->p", event.flows.step.post_trade, surprise)
+        return np.asarray(-self.worths[event.period + 1] * earned)
+
+
+def control_variate(
+    problem: Problem, values: Values | None, simulated: ReturnModel
+) -> ControlVariate | None:
+    """Each needs the moments of every period, so other dependent returns go without."""
+    if not simulated.independent:
+        return None
+    if problem.signals is not None:
+        return ReturnSurprise(problem, simulated, dollar_worths(problem))
+    return ValueSurprise(problem, values, simulated) if values and problem.independent else None

@@ -102,16 +102,18 @@ class Controller:
             status[slow] = solved.status
         return Solved(decisions, status)
 
-    def costates(self, states: Array, carry: Any, pull: Array | None) -> tuple[Array, Any]:
+    def costates(self, states: Array, carry: Any, pull: Array | None) -> tuple[Array | None, Any]:
         """The slope of a lone stage's least cost in each of two or more states, and a warm start.
 
-        They are estimates, and are rough for a path on which the solver is slow.
+        They are estimates, and are rough for a path on which the solver is slow. Without a fast
+        solver there are none.
         """
         (stage,) = self.stages
         if self.descent is not None:
             found = self._descend(states, self.accuracy, pull)
             return from_forces(stage, states, found, None if pull is None else pull[:, 0]), None
-        assert self.batch is not None
+        if self.batch is None:
+            return None, None
         carry = self.batch.resume(0, len(states), carry)
         outcome = self.batch.solve(0, states, carry.iterates, pull)
         multipliers = self.batch.multipliers(carry.iterates)[: len(states)]

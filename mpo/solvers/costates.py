@@ -9,6 +9,8 @@ from mpo.model.rates import Rates
 from mpo.model.stage import Stage
 from mpo.solvers.descent import Descended
 
+DUST = 1e-6  # of an account
+
 
 def _smooth_slope(stage: Stage, states: Array, decisions: Array) -> Array:
     """The gradient of the stage's quadratic cost in the state."""
@@ -46,6 +48,8 @@ def from_forces(stage: Stage, states: Array, found: Descended, pull: Array | Non
         force = force[:, :size] - force[:, size:] - np.reshape(found.cash_price, (-1, 1))
     post_trade = decisions[:, :size]
     trades = post_trade - states[:, :size]
+    if stage.payment is not None:  # settling an account's cash leaves trades of a rounding error
+        trades[np.abs(trades) < DUST * np.abs(states).sum(axis=1, keepdims=True)] = 0.0
     if rates.long.any() or rates.short.any():
         force -= worth * (rates.long * (post_trade > 0) - rates.short * (post_trade < 0))
     least, most = (worth * side for side in rates.marginal(trades))

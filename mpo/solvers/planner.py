@@ -60,7 +60,7 @@ class Planner:
         trades = controller.stages[first].variables.trades(states, solved.decisions)
         return Decision(trades, solved.carry, solved.status)
 
-    def costates(self, period: int, state: State, carry: Any) -> tuple[Array, Any]:
+    def costates(self, period: int, state: State, carry: Any) -> tuple[Array | None, Any]:
         """The slope of a one-stage plan's cost in the solvers' state, and a warm start."""
         controller, _ = self.controller(period)
         states = self.problem.vector(period, state)

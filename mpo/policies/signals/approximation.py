@@ -59,6 +59,7 @@ class Approximation:
             "trading": _trading(problem, stage, TRADE_SHARE * position, strength, impact),
             **_holding(problem, stage, strength / (2 * position), risk),
         }
+        stand_ins["joint trading"] = stand_ins["trading"] * stand_ins["positions"].any()
         return Approximation(
             growth=growth[:count],
             cash_growth=float(growth[-1]) if problem.account is not None else 1.0,

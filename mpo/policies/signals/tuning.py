@@ -27,9 +27,28 @@ COARSE = 0.1  # the resolution of the value functions in training
 EXACT_UP_TO = 40  # assets; with more, periods whose value functions are within FINE share one
 FINE = 0.02
 RETUNE_AFTER = 250  # dates of a back-test
-STARTS = {"trading": 1.0, "positions": 0.3, "risk": 0.5, "cash": 0.3}
-STEPS = {"trading": 0.6, "positions": 1.2, "risk": 1.2, "cash": 2.0}  # of the logarithms
-FACTOR_STEP = 0.25
+# Where the search starts. Under limits most assets sit at a bound, and cannot hedge the others.
+STARTS = {"trading": 0.25, "curvature": 1.2, "spread": 0.93}
+LIMITED_STARTS = {
+    "trading": 0.15,
+    "joint trading": 0.15,
+    "positions": 0.15,
+    "risk": 0.3,
+    "cash": 1.0,
+    "curvature": 0.9,
+    "spread": 0.8,
+    "mean": 0.5,
+    "shift": 0.1,
+}
+STEPS = {
+    "trading": 0.5,
+    "joint trading": 0.7,
+    "positions": 0.8,
+    "risk": 1.2,
+    "cash": 1.5,
+}  # of logs
+FARTHEST = 6  # steps from the start
+FACTOR_STEP = 0.2
 SHIFT_STEP = 0.15  # of the signals' strength
 
 
@@ -44,9 +63,9 @@ def tuned_values(bounds: Bounds, scales: Scales, earlier: SignalValues | None) -
     if "signal values" not in bounds.shared:
         problem = bounds.problem
         recursion = Recursion(problem, scales.size)
-        tuned = earlier and earlier.tuned
+        tuned = None if earlier is None else earlier.tuned
         if tuned is None or not _still_suits(tuned, recursion):
-            settings = _tune(_for_training(problem), scales, tuned and tuned.settings)
+            settings = _tune(_for_training(problem), scales, tuned.settings if tuned else None)
             tuned = Tuned(settings, problem.elapsed, float(recursion.first.strength.mean()))
         is_exact = len(problem.assets) <= EXACT_UP_TO
         bounds.shared["signal values"] = recursion.solve(tuned, 0.0 if is_exact else FINE)
@@ -116,9 +135,11 @@ class _Closing:
 
     def step(self, period: int, state: State, carry: Any) -> Decision:
         problem = self.planner.problem
-        if problem.is_last(period):
-            return Decision(problem.objective.closing_trade(problem, state.holdings))
-        return self.planner.step(period, state, carry)
+        if not problem.is_last(period):
+            return self.planner.step(period, state, carry)
+        closing = problem.objective.closing_trade(problem, state.holdings)
+        assert closing is not None
+        return Decision(closing)
 
 
 def _steps(recursion: Recursion) -> dict[str, float]:
@@ -131,6 +152,9 @@ def _steps(recursion: Recursion) -> dict[str, float]:
     steps |= {signal_setting(each.name): FACTOR_STEP for each in recursion.signals.items}
     if np.ptp(np.append(first.growth, first.cash_growth)) > 0:
         steps["mean"] = FACTOR_STEP
+    stage = recursion.problem.stage(0)
+    if stage.kinked_on(stage.variables.trades).plus.any():
+        steps["spread"] = FACTOR_STEP
     if "positions" in steps:
         steps["shift"] = SHIFT_STEP
     return steps
@@ -141,9 +165,10 @@ def _tune(problem: Problem, scales: Scales, earlier: Settings | None) -> Setting
 
     training = Training(problem, scales)
     steps = _steps(training.recursion)
-    start = {name: STARTS.get(name, 1.0) for name in steps} | {"shift": 0.0} | dict(earlier or {})
     if not steps:
-        return start
+        return {}
+    starts = (LIMITED_STARTS if "positions" in steps else STARTS) | dict(earlier or {})
+    start = {name: starts.get(name, 1.0) for name in steps}
 
     def settings(point: Array) -> Settings:
         moves = {name: step * x for (name, step), x in zip(steps.items(), point, strict=True)}
@@ -156,6 +181,7 @@ def _tune(problem: Problem, scales: Scales, earlier: Settings | None) -> Setting
         lambda point: training.cost(settings(point)),
         np.zeros(len(steps)),
         method="COBYQA",
-        options={"maxfev": (4 if earlier else 8) * len(steps), "final_tr_radius": 0.05},
+        bounds=[(-FARTHEST, FARTHEST)] * len(steps),
+        options={"maxfev": (5 if earlier else 10) * len(steps), "final_tr_radius": 0.05},
     )
     return settings(found.x)

@@ -57,7 +57,9 @@ class _Basis:
         total = risk + impact
         shares, vectors = eigh(impact, total)
         shares = shares.clip(0, 1)
-        return _Basis(Matrix.of(vectors), total @ vectors, 1 - shares, shares)
+        # An asset that is free to trade is worth exactly its price, with no rounding error.
+        duals = total @ vectors * (impact.diagonal() > 0)[:, None]
+        return _Basis(Matrix.of(vectors), duals, 1 - shares, shares)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +125,9 @@ class Recursion:
             limits += added["risk"].mean() / each.covariance.diagonal().mean() * each.covariance
         on_cash = added.get("cash", none).mean()
         impact = each.impact + np.diag(added.get("trading", none))
+        if "joint trading" in added:
+            scale = np.sqrt(added["joint trading"] / (each.covariance.diagonal() + 1e-300))
+            impact += each.covariance * np.outer(scale, scale)
         risk = each.risk + limits + on_cash
         risk += np.diag(none + 1e-9 * (risk + impact).diagonal().mean())
         return risk, impact, 2 * (limits @ each.centre + on_cash - each.on_value)
@@ -144,7 +149,8 @@ class Recursion:
         if problem.terminal is not None:
             curvature = impact if basis.impact is None else basis.impact
             gains[:, CONSTANT] = 2 * into.apply(impact @ problem.terminal)
-        factors = self._factors(settings)
+        whole = settings.get("curvature", 1.0) * settings.get("spread", 1.0)
+        factors = whole * self._factors(settings)
         probe = np.resize([1.0, -1.0, 1.0], len(signals))
         aheads: list[Ahead] = []
         kept: list[Array] = []
@@ -160,7 +166,7 @@ class Recursion:
             if aheads and resolution and _is_near(marks, kept, resolution):
                 aheads.append(aheads[-1])
             else:
-                scaled = settings.get("curvature", 1.0) * curvature
+                scaled = whole * curvature
                 aheads.append(Ahead(worth, basis.duals, scaled, gains * factors))
                 kept = marks
             if each is not latest and not self._is_constant:
@@ -194,8 +200,7 @@ class Recursion:
             np.full(len(signal), settings.get(signal_setting(signal.name), 1.0))
             for signal in self.signals.items
         ]
-        own = np.concatenate([[settings.get("mean", 1.0), 1.0], *named])
-        return settings.get("curvature", 1.0) * own
+        return np.concatenate([[settings.get("mean", 1.0), 1.0], *named])
 
 
 class SignalValues:
@@ -217,8 +222,37 @@ class SignalValues:
             worth = transition.mean.dot(np.full(size, -transition.discount * ahead.worth))
             curvature = Matrix.of(ahead.curvature).resized(size) * transition.discount
             later = replace(Quadratic.zero(size, size), vv=curvature)
-            self._stages[stage, ahead] = stage.plus(worth + later)
+            self._stages[stage, ahead] = self._with_tuned_spread(start).plus(worth + later)
         return [self._stages[stage, ahead]]
+
+    def _spread_factor(self, period: int) -> float:
+        """A trade that is to go on pays its spread sooner or later, so a step may count less of it.
+
+        That fades with the value function towards the horizon.
+        """
+        first, own = (np.abs(self.aheads[t].curvature_in_basis).sum() for t in (0, period))
+        share = min(own / first, 1.0) if first else 0.0
+        return float(1 + share * (self.tuned.settings.get("spread", 1.0) - 1))
+
+    def _with_tuned_spread(self, period: int) -> Stage:
+        stage, factor = self.problem.stage(period), self._spread_factor(period)
+        pieces = tuple(
+            replace(piece, plus=factor * piece.plus, minus=factor * piece.minus)
+            if piece is stage.kinked_on(stage.variables.trades)
+            else piece
+            for piece in stage.pieces
+        )
+        return replace(stage, pieces=pieces)
+
+    def at_true_spread(self, period: int, costates: Array) -> Array:
+        """A step's costates, with each asset at the same place in the true spread."""
+        factor = self._spread_factor(period)
+        if factor == 1:
+            return costates
+        stage = self.problem.stage(period)
+        spread = stage.kinked_on(stage.variables.trades)
+        place = np.clip((stage.cost.x - costates) / factor, -spread.minus, spread.plus)
+        return np.asarray(costates - (1 - factor) * place)
 
     def pull(self, period: int, state: State) -> Array | None:
         problem = self.problem
