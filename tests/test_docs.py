@@ -13,9 +13,9 @@ import mpo
 from mpo.model.term import Cost, Limit
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 TERM_ROWS = re.findall(
-    r"^\| (costs|constraints) \| `(.*?)` ", (ROOT / "docs/terms.md").read_text(), re.M
+    r"^\| (costs|constraints) \| `(.*?)` ", (ROOT / "docs/reference/terms.md").read_text(), re.M
 )
 
 
