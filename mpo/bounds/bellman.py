@@ -24,6 +24,7 @@ from mpo.solvers.scales import Scales, measure
 EVALUATIONS = 400
 FARTHEST = 1e5  # of the search, in natural units: a limit that no policy can meet leads on for ever
 FEE_SHARES = 0.97, 0.8, 0.4  # of the first plan's multipliers, which the second's must not be below
+MATRICES = 7  # of assets by assets, that the bound keeps for each period
 MOMENTS_UP_TO = 200  # assets; the table of standard deviations costs as much as the bound
 
 
@@ -126,15 +127,21 @@ def for_policies(problem: Problem, certificate: Certificate) -> Certificate:
     return replace(certificate, value=problem.start_value(dual.values[0]) - dual.margin, dual=dual)
 
 
+def require_room(task: str, horizon: int, states: int, inputs: int) -> None:
+    """Refuse a bound that cannot fit in memory. A portfolio has a state and an input an asset."""
+    side = (states + inputs) / 2
+    ceilings.require_memory(
+        8.0 * MATRICES * (horizon + 1) * side**2,
+        task,
+        "Use fewer assets or periods. `mpo trade --policy mpc` needs no bound.",
+    )
+
+
 def certify(
     problem: Problem, start: Array | None = None, accuracy: float = ACCURACY
 ) -> Certificate:
     """The best chain of inequalities. `start` is a guess of the quadratic limits' multipliers."""
-    ceilings.require_memory(
-        56.0 * (problem.horizon + 1) * (len(problem.assets) + len(problem.inputs)) ** 2 / 4,
-        "the bound",
-        "Use fewer assets or periods. `mpo trade --policy mpc` needs no bound.",
-    )
+    require_room("the bound", problem.horizon, len(problem.assets), len(problem.inputs))
     stages = problem.stages()
     scales = measure(stages, problem.start)
     diagnosis.screen(problem, scales)

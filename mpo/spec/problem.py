@@ -13,6 +13,7 @@ import mpo.model.objectives
 import mpo.model.returns
 import mpo.model.terms  # noqa: F401
 from mpo import ceilings
+from mpo.bounds.bellman import require_room
 from mpo.errors import InputError
 from mpo.model.benchmark import Benchmark
 from mpo.model.dynamics import Dynamics, LinearSystem, Portfolio, PortfolioWithCash
@@ -61,7 +62,6 @@ KEYS = (
 # Keys that runs of format 1 did not have. A problem's hash has them only where they are given.
 LATER_KEYS = ("account", "benchmark", "period", "signals", "orders")
 PER_ASSET = Shape(("asset",), missing=0.0)
-_BOUND_MATRICES = 7  # of assets by assets, that the Bellman bound keeps for each period
 HORIZON = Annotated[int, Ge(1), Le(ceilings.HORIZON), PerTime.LENGTH]
 Frequency = Literal["daily", "weekly", "monthly", "quarterly", "yearly"]
 _RESERVED = ("cash_in", "closing_value", "tail")
@@ -107,11 +107,7 @@ def _require_room_for_bound(
         return
     periods = reader.horizon or settings.chain
     try:
-        ceilings.require_memory(
-            8.0 * _BOUND_MATRICES * (periods + 1) * len(assets) ** 2,
-            f"the bound for {len(assets):,} assets",
-            "Use fewer assets or periods. `mpo trade --policy mpc` needs no bound.",
-        )
+        require_room(f"the bound for {len(assets):,} assets", periods, len(assets), len(assets))
     except InputError as error:
         raise sections.get("assets", sections["returns"]).error(error.cause, error.remedy) from None
 
