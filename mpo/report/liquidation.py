@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from mpo.report import text
 from mpo.report.findings import Findings
 from mpo.report.tables import Table
@@ -30,6 +28,8 @@ def tables(found: Findings) -> list[Table]:
 
 
 def _schedule(found: Findings, best: dict[str, Any]) -> Table:
+    import numpy as np  # the terminal's other tables start without it
+
     assets = found.problem["assets"]
     trades = np.reshape([row["trade"] for row in best["schedule"]], (-1, len(assets)))
     held = np.reshape([row["post_trade"] for row in best["schedule"]], (-1, len(assets)))

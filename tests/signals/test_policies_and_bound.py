@@ -1,4 +1,4 @@
-"""Policies that trade on signals, and the bound from marginal costs, against independent answers."""
+"""Policies that trade on signals, and the marginal-cost bound, against independent answers."""
 
 from dataclasses import replace
 

@@ -21,7 +21,7 @@ def _prox(data: Array, k: int, q: float, curved: bool) -> float:
     y = soft_threshold(q, data[PLUS, k], data[MINUS, k])
     if curved:
         y = bend(y, data[STIFFNESS, k], data[POWER, k])
-    return clip(y, data[LOWER, k], data[UPPER, k])  # type: ignore[no-any-return]
+    return clip(y, data[LOWER, k], data[UPPER, k])
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -313,7 +313,9 @@ class LocalModel:
             by_path["lower"], by_path["upper"] = self._bounds(value_range)
             by_path["min_position"] = choice.min_position(value + value_range)
             for path in np.flatnonzero(~is_allowed):
-                own = {name: np.array(rows[path], dtype=float) for name, rows in by_path.items()}
+                own: dict[str, Any] = {
+                    name: np.array(rows[path], dtype=float) for name, rows in by_path.items()
+                }
                 one = Search(
                     **own,
                     **shared,  # type: ignore[arg-type]

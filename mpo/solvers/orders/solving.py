@@ -40,7 +40,9 @@ def quick_lists(choice: Choice) -> tuple[Array, Array]:
         trades[paths], is_allowed[paths] = model.search(QUICK_SWEEPS, QUICK_TRIALS)
     nodes = int(RESCUE_SHARE * node_limit(choice))
     for path in np.flatnonzero(~is_allowed):
-        found = BranchAndBound(choice.take([path]), None).solve(nodes, is_any_enough=True).trades
+        found = (
+            BranchAndBound(choice.take([int(path)]), None).solve(nodes, is_any_enough=True).trades
+        )
         if found is not None:
             trades[path] = found
             is_allowed[path] = True
