@@ -25,6 +25,10 @@ REACH = 1e5
 CHECKED_ASSETS = 2000  # with more, the look for room to invest would take longer than a trade
 
 
+class SeemsInfeasibleError(SolverError):
+    """No plan was found, though the limits alone can be met. An account's fees can do that."""
+
+
 def _feasible(problem: Problem, scales: Scales, through: int) -> bool:
     """Whether some plan meets the limits of periods 0..through at the mean returns.
 
@@ -201,7 +205,8 @@ def unbounded_policy(
 
 
 def _unconfirmed(status: str) -> SolverError:
-    return SolverError(
+    kind = SeemsInfeasibleError if status == "infeasible" else SolverError
+    return kind(
         f"Clarabel finds the plan {status}, and a second look does not confirm it. "
         "Look for values that differ by many powers of ten."
     )

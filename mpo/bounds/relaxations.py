@@ -38,13 +38,19 @@ def _removable(problem: Problem, matches: Callable[[Stage, Step], bool]) -> list
     return [name for name, term in problem.listed.items() if is_removable(term)]
 
 
+def _on_trades(stage: Stage, step: Step) -> bool:
+    return weighs_trades(stage) or any(term.reads_trades(step) for term in stage.slow)
+
+
 def without_transaction_costs(problem: Problem) -> Problem:
     """The problem without the costs and limits that depend on the trade."""
+    return problem.without(*_removable(problem, _on_trades))
 
-    def on_trades(stage: Stage, step: Step) -> bool:
-        return weighs_trades(stage) or any(term.reads_trades(step) for term in stage.slow)
 
-    return problem.without(*_removable(problem, on_trades))
+def without_trade_limits(problem: Problem) -> Problem:
+    """The problem without the limits that depend on the trade."""
+    names = _removable(problem, _on_trades)
+    return problem.without(*(name for name in names if isinstance(problem.listed[name], Limit)))
 
 
 def _relaxed(problem: Problem, description: str) -> Bound:

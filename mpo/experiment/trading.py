@@ -12,6 +12,7 @@ import pandas as pd
 
 from mpo.bounds import diagnosis
 from mpo.bounds.base import Bounds
+from mpo.bounds.relaxations import without_trade_limits
 from mpo.errors import InfeasibleError, InputError, SolverError
 from mpo.experiment.holdings import current_holdings
 from mpo.experiment.order_list import order_notes, order_table, todays_quotes
@@ -25,6 +26,7 @@ from mpo.policies.bands import bands_of_trade
 from mpo.policies.base import Policy
 from mpo.policies.execution import Execution
 from mpo.policies.ordering import Ordering
+from mpo.policies.out_of_reach import bind_from_any_holdings
 from mpo.simulation.today import Today
 from mpo.solvers.kernels.jit import clock
 from mpo.spec.config import Config, Overrides, Source
@@ -119,7 +121,7 @@ def _trader(options: Policy, problem: Problem, period: int, state: State) -> tup
     if period and options.reads_period:
         return options.bind(Bounds(problem)), period
     rest = replace(problem.from_period(period, state), elapsed=period)
-    return options.shifted(period).bind(Bounds(rest)), 0
+    return bind_from_any_holdings(options.shifted(period), rest), 0
 
 
 def _sized_for(config: Config, state: State) -> tuple[Problem, Reader]:
@@ -144,6 +146,28 @@ def _sized_for(config: Config, state: State) -> tuple[Problem, Reader]:
 def _size_note(state: State, stated_cash: float | None) -> str:
     cash = "no cash, as none is given" if stated_cash is None else f"${stated_cash:,.2f} of cash"
     return f"The plan is sized for this account: ${state.wealth[0]:,.2f}, with {cash}."
+
+
+def _is_out_of_reach(execution: Execution, event: Event) -> bool:
+    """Whether the limits on trades, and nothing else, keep these holdings from the other limits."""
+    limits = execution.limits
+    if np.any(event.decision.status & UNCONVERGED):
+        return False
+    if not (limits.broken(event.flows.step) or np.any(event.decision.status & INFEASIBLE_PLAN)):
+        return False
+    problem = execution.problem
+    if diagnosis.conflict(without_trade_limits(problem), limits.scales):
+        return False
+    return diagnosis.conflict(problem, limits.scales) is not None
+
+
+def _out_of_reach_warning(broken: Mapping[str, float]) -> str:
+    misses = " and ".join(f"{name} by ${excess:,.2f}" for name, excess in broken.items())
+    outcome = f"It breaks {misses}." if broken else "It breaks none today, but a later trade may."
+    return (
+        "The limits on trades put the other limits out of reach of these holdings, so this is the "
+        f"trade that breaks them least. {outcome}"
+    )
 
 
 def _require_solved(execution: Execution, event: Event, name: str, period: int) -> None:
@@ -187,7 +211,8 @@ def trade(
         entry = loaded.policies([policy] if policy else (), problem.objective.policies)[0]
         state = problem.state(held)
         reader = loaded.blueprint.reader
-        if problem.account is not None and holdings is not None:
+        is_held_account = problem.account is not None and holdings is not None
+        if is_held_account:
             state.cash[:] = cash or 0.0
             problem, reader = _sized_for(loaded, state)
             notes.append(_size_note(state, cash))
@@ -198,12 +223,16 @@ def trade(
         quotes = rules and todays_quotes(problem, rules, current.prices, cash)
         execution = Execution(trader, quotes=None)
         event = Today(problem, at, state).traded_by(execution)
-        _require_solved(execution, event, entry.name, period)
+        is_out_of_reach = is_held_account and _is_out_of_reach(execution, event)
+        if not is_out_of_reach:
+            _require_solved(execution, event, entry.name, period)
         flows = event.flows
         best = None
         orders = None
         if rules and quotes:
             ordering = Ordering(trader, rules, quotes, execution.limits.scales)
+            if is_out_of_reach:
+                ordering = ordering.following(execution.limits.broken(flows.step))
             best = ordering.best(at, state, event.decision.trades)
             flows = problem.ledger.book(at, state, best.trades[None])
             orders = order_table(problem, rules, quotes, flows.step)
@@ -217,9 +246,11 @@ def trade(
             if isinstance(term, Cost) and not term.is_cash and term.applies(problem.is_last(at))
         }
         needed = float(step.trades.sum()) + sum(costs.values())
-        funding = []
+        warnings = loaded.warnings + current.warnings
+        if is_out_of_reach:
+            warnings.append(_out_of_reach_warning(execution.limits.broken(step)))
         if holdings is not None and problem.account is None:
-            funding = _funding(loaded, float(held.sum()), cash, needed)
+            warnings += _funding(loaded, float(held.sum()), cash, needed)
         if problem.is_last(at):
             notes.append(f"Period {period} ends the horizon, so `terminal` decides its trades.")
         cash_after = None if cash is None else cash - needed
@@ -238,7 +269,7 @@ def trade(
             loaded.notes
             + notes
             + ([str(label)] if (label := trader.describe().details.get("heuristic")) else []),
-            loaded.warnings + current.warnings + funding,
+            warnings,
             [path for node in loaded.sources.copies()[1] for path in loaded.sources.paths(node)],
             cash_after,
             orders,

@@ -14,7 +14,7 @@ from mpo.model.matrix import Array
 from mpo.model.orders import Quotes
 from mpo.model.problem import Problem
 from mpo.model.stage import Stage
-from mpo.model.state import PROJECTED, Decision, State
+from mpo.model.state import INFEASIBLE_PLAN, PROJECTED, Decision, State
 from mpo.model.term import Step
 from mpo.policies.base import Policy
 from mpo.policies.ordering import Ordering
@@ -100,7 +100,13 @@ class Execution:
         decision = self._within_limits(period, state, carry)
         if self.ordering is None:
             return decision
-        trades, status = self.ordering.quick(period, state, decision.trades)
+        ordering = self.ordering
+        if ordering.quotes.tradable is not None:  # a back-test, which has one path
+            step = problem.ledger.book(period, state, decision.trades).step
+            broken = self.limits.broken(step)
+            if broken or np.any(decision.status & INFEASIBLE_PLAN):
+                ordering = ordering.following(broken)
+        trades, status = ordering.quick(period, state, decision.trades)
         return Decision(trades, decision.carry, decision.status | status)
 
     def _within_limits(self, period: int, state: State, carry: Any) -> Decision:

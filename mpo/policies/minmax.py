@@ -10,6 +10,8 @@ import numpy as np
 from mpo.bounds.base import Bounds
 from mpo.bounds.bellman import certify
 from mpo.bounds.chain import plan_stages
+from mpo.bounds.diagnosis import SeemsInfeasibleError
+from mpo.errors import InfeasibleError
 from mpo.model.needs import INDEPENDENT, STAGES
 from mpo.model.stage import Stage
 from mpo.model.state import UNCONVERGED, Decision, State
@@ -58,8 +60,17 @@ class MinMax(Mpc):
     def step(self, period: int, state: State, carry: Any) -> Decision:
         if not self.reoptimise:
             return super().step(period, state, carry)
+        found = [self._reoptimised(period, state.take([path])) for path in range(len(state))]
+        trades = np.vstack([each.trades for each in found])
+        return Decision(trades, status=np.hstack([each.status for each in found]))
+
+    def _reoptimised(self, period: int, state: State) -> Decision:
+        """One path's trade. With no bound from its holdings, the first curvatures serve."""
         problem = self.problem
-        found = [certify(problem.from_period(period, state.take([k]))) for k in range(len(state))]
-        decisions = np.array([each.dual.plan.decisions[0] for each in found])
+        try:
+            certificate = certify(problem.from_period(period, state))
+        except (InfeasibleError, SeemsInfeasibleError):
+            return super().step(period, state, None)
+        decisions = certificate.dual.plan.decisions[:1]
         trades = problem.stage(period).variables.trades(problem.vector(period, state), decisions)
-        return Decision(trades, status=np.array([UNCONVERGED * (not f.converged) for f in found]))
+        return Decision(trades, status=0 if certificate.converged else UNCONVERGED)

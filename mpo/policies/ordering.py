@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,6 +51,12 @@ class Ordering:
         self.quotes = quotes
         self.scales = scales
 
+    def following(self, broken: Iterable[str]) -> Ordering:
+        """For a trade that breaks some limits least: orders that track it, and meet the others."""
+        follower = Policy()
+        follower.problem = self.problem.without(*broken)
+        return Ordering(follower, self.rules, self.quotes, self.scales)
+
     def quick(self, period: int, state: State, convex: Array) -> tuple[Array, Array]:
         """Orders for a simulation's paths, and each path's status.
 
@@ -94,7 +101,7 @@ class Ordering:
         return BestOrders(trades, loss, False, loss == 0)
 
     def _tracking_risk(self, period: int, difference: Array) -> float:
-        variance = self.problem.returns.covariance_at(period).form(difference)
+        variance = float(self.problem.returns.covariance_at(period).form(difference))
         return float(np.sqrt(max(variance, 0.0)))
 
     def _choice(self, period: int, state: State, convex: Array) -> Choice:

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from mpo.bounds.base import Bounds
 from mpo.errors import InputError, MpoError
 from mpo.model.loop import Event, Source, simulate
 from mpo.model.matrix import Array
@@ -18,6 +17,7 @@ from mpo.model.problem import Problem
 from mpo.model.state import FLAGS, Decision, State
 from mpo.policies.base import Policy
 from mpo.policies.execution import Execution
+from mpo.policies.out_of_reach import bind_from_any_holdings
 from mpo.simulation.exposures import exposures
 from mpo.simulation.fills import Order, filled, paid_for
 from mpo.simulation.promise import Promise, promise, promise_columns
@@ -99,7 +99,8 @@ class Replanning:
         if plan is None:
             return Decision(trades, carry)
         problem = plan.problem
-        policy = self.market.options(self.name, period, plan).bind(Bounds(problem), carry.policy)
+        options = self.market.options(self.name, period, plan)
+        policy = bind_from_any_holdings(options, problem, carry.policy)
         execution = Execution(policy, self.market.quotes(period, state, plan))
         decision = execution.step(0, problem.state(), carry.carry)
         step = problem.ledger.book(0, problem.state(), decision.trades).step
