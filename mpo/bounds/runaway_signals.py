@@ -27,7 +27,7 @@ def require_bounded(problem: Problem, scales: Scales) -> None:
     signs = np.resize([1.0, -1.0], size)
     for side in (signs, -signs):
         pull = padded(np.minimum(STRONG * strength, 0.9) * side, len(stage.cost.v))
-        earning = stage.plus(stage.transition.mean.dot(-1 - pull))
+        earning = stage.plus(stage.transition.mean.dot(-problem.discount * (1 + pull)))
         stages = [replace(earning, transition=stage.transition.certain())]
         if interior_solver(stages, scales).solve(problem.start) == "unbounded":
             error = runaway("on a strong signal, the problem", problem, scales, stages)

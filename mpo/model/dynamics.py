@@ -116,6 +116,10 @@ class Dynamics(Configurable):
         """The dividends that are paid into cash."""
         return 0.0
 
+    def yields(self, period: int, shock: Shock) -> Array | float:
+        """The dividend on a dollar of each asset."""
+        return 0.0
+
     def draw_dividends(self, generator: np.random.Generator, periods: Array) -> Array | None:
         """Each asset's yield at some periods, if it is random."""
         return None
@@ -160,14 +164,16 @@ class Portfolio(Dynamics):
     def carried_back(self, period: int, shock: Shock, prices: Array) -> Array:
         worth = shock.returns * prices[..., : self.size]
         if self.dividend_yield is not None and self.dividend_account < prices.shape[-1]:
-            yields = self.dividend_yield[period] if shock.dividends is None else shock.dividends
-            worth += yields * prices[..., self.dividend_account, None]
+            worth += self.yields(period, shock) * prices[..., self.dividend_account, None]
         return np.asarray(worth)
 
+    def yields(self, period: int, shock: Shock) -> Array | float:
+        if self.dividend_yield is None:
+            return 0.0
+        return self.dividend_yield[period] if shock.dividends is None else shock.dividends
+
     def _dividends(self, period: int, post_trade: Array, shock: Shock) -> Array:
-        assert self.dividend_yield is not None
-        yields = self.dividend_yield[period] if shock.dividends is None else shock.dividends
-        return np.asarray((post_trade * yields).sum(axis=-1))
+        return np.asarray((post_trade * self.yields(period, shock)).sum(axis=-1))
 
     def transition(
         self, period: int, mean: Array, covariance: Matrix, discount: float

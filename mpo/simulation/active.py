@@ -11,13 +11,16 @@ from mpo.model.loop import Event
 from mpo.model.matrix import Array
 from mpo.model.problem import Problem
 from mpo.model.returns.base import ReturnModel
+from mpo.model.state import Shock
 
 
 class ActiveRecording:
     """The account's return less the benchmark's, along a block of paths."""
 
     def __init__(self, problem: Problem, simulated: ReturnModel, paths: int) -> None:
+        assert problem.benchmark is not None
         self.problem = problem
+        self.benchmark = problem.benchmark
         self.simulated = simulated
         self._total = np.zeros(paths)
         self._squares = np.zeros(paths)
@@ -25,25 +28,31 @@ class ActiveRecording:
         self._benchmark = np.full(paths, float(problem.state().wealth[0]))
         self._expected_benchmark = self._benchmark.copy()
 
-    def add(self, event: Event) -> None:
+    def add(self, event: Event, shock: Shock | None) -> None:
+        """`shock` is what followed the event's trade."""
         problem, period = self.problem, event.period
-        benchmark, returns = problem.benchmark, event.following.returns
-        if returns is None or benchmark is None:
+        if shock is None:
             return
-        cash_rate = float(problem.financing.cash_rate[period])
-        earned = benchmark.net_return(period, returns - 1, cash_rate)
+        earned = self._benchmark_return(period, shock)
         before = event.state.wealth
         is_open = before > 0
         active = is_open * (event.following.wealth / np.where(is_open, before, 1.0) - 1 - earned)
         self._total += active
-        self._squares += active**2 + is_open * benchmark.residual_variance
+        self._squares += active**2 + is_open * self.benchmark.residual_variance
         self._periods += is_open
         # Adding up its expected gains gives the benchmark's mean, with little of the luck.
         expected = problem.expected_returns(period, event.state, self.simulated)
-        self._expected_benchmark += self._benchmark * benchmark.net_return(
-            period, expected, cash_rate
-        )
+        mean_shock = Shock(1 + expected, shock.signals)
+        self._expected_benchmark += self._benchmark * self._benchmark_return(period, mean_shock)
         self._benchmark *= 1 + earned
+
+    def _benchmark_return(self, period: int, shock: Shock) -> Array:
+        """Weights earn their assets' dividends. An index earns what its own prices do."""
+        net_returns = shock.returns - 1
+        if not self.benchmark.is_index:
+            net_returns += self.problem.dynamics.yields(period, shock)
+        cash_rate = float(self.problem.financing.cash_rate[period])
+        return self.benchmark.net_return(period, net_returns, cash_rate)
 
     def columns(self) -> dict[str, Array]:
         """For each path: the mean active return and its mean square, and the benchmark's value."""

@@ -113,6 +113,10 @@ class MarginalCosts:
                 return
             shocks = _together(own, resamples.after(period, event.state.signals))
             following = _flattened(problem.ledger.advance(event.flows, shocks))
+            if carry is not None:
+                # Multipliers need not be unique, and then depend on where the solver starts. The
+                # penalty has mean zero only if the fresh draws start where the path's own does.
+                carry.repeat_first(len(seeds))
             slopes, carry = self._costates(period + 1, following, carry)
             slopes = slopes.reshape(len(shocks.returns), len(seeds), -1)
             mean = self._mean_worth(event, shocks, slopes, costates[-1])

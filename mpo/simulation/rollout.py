@@ -50,7 +50,7 @@ class Rollout:
         def record(event: Event) -> None:
             cost = recording.add(event)
             if active is not None:
-                active.add(event)
+                active.add(event, paths.shock(event.period))
             if self.control is not None and event.period < len(paths.returns):
                 surprise = problem.discount ** (event.period + 1) * self.control.of_period(event)
                 luck[:] += surprise

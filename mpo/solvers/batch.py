@@ -52,6 +52,12 @@ class Resumption(NamedTuple):
     splitting: Splitting
     iterates: Iterates
 
+    def repeat_first(self, paths: int) -> None:
+        """Give every further group of that many paths the iterates of the first group."""
+        for part in self.iterates:
+            sources = np.arange(len(part) * WIDTH).reshape(-1, WIDTH) % paths
+            part[:] = part[sources // WIDTH, :, sources % WIDTH].swapaxes(1, 2)
+
 
 class Batch:
     def __init__(self, plan: SplitPlan, scales: Scales, accuracy: float) -> None:

@@ -166,6 +166,24 @@ def test_active_figures_are_those_of_the_weights(account):
     assert active["benchmark_profit"] == pytest.approx(expected, abs=spread)
 
 
+@pytest.mark.parametrize("volatility", [0, 0.02])
+def test_the_benchmark_earns_its_dividends(folder, volatility):
+    config = {
+        "horizon": 3,
+        "capital": 1000,
+        "account": True,
+        "benchmark": "equal",
+        "returns": {"mean": 0, "covariance": 1e-8 * np.eye(2)},
+        "dividends": {"yield": [0.01, 0.03], "volatility": volatility},
+        "costs": {"risk": {"aversion": 1e-3}},
+        "constraints": {"long_only": True},
+    }
+    found = mpo.simulate(config, "fixed_weights", paths=64, jobs=1).json()
+    active = found["policies"]["fixed_weights"]["active"]
+    assert abs(active["return"]) < 1e-9 and active["tracking_error"] < 1e-9
+    assert active["benchmark_profit"] == pytest.approx(1000 * (1.02**3 - 1), abs=0.3)
+
+
 def test_an_unreachable_limit_is_broken_least_and_counted(account):
     limits = {"long_only": True, "weight": {"max": "25.1%"}, "turnover": {"max": 100}}
     result = mpo.backtest(account | {"initial": "25% of capital", "constraints": limits}, "mpc")

@@ -215,6 +215,29 @@ def test_the_penalty_has_mean_zero(account):
         assert abs(totals.mean()) < 3.5 * totals.std() / np.sqrt(1500)
 
 
+@pytest.mark.parametrize("count", [5, 16])
+def test_a_future_that_holds_no_surprise_is_not_penalised(monkeypatch, count):
+    """An asset that is held at 0 has no one marginal cost, so a solver's start could choose it."""
+    limits = {"long_only": True, "turnover": {"max": 2e5}, "total_value": {"max": 1e6}}
+    problem = Config(daily(horizon=6, initial=3e5, constraints=limits)).problem
+    job = MarginalCosts(Adp().bind(Bounds(problem)), Sampler(problem, problem.returns, 0, 6))
+    paths = job.sampler.draw(0, count)
+
+    class Foreseen(marginal_costs.Resamples):
+        def after(self, period, signals):
+            fresh = super().after(period, signals)
+            if period == 3:
+                fresh.returns[:] = paths.returns[period]
+                fresh.signals[:] = paths.signals[period]
+            return fresh
+
+    monkeypatch.setattr(marginal_costs, "Resamples", Foreseen)
+    walked = job.walk(paths, [[0, path] for path in range(count)])
+    penalties = np.array([path.penalties[3] for path in walked])
+    # The mean of the return itself is known, and is not taken from the draws.
+    assert penalties == pytest.approx(paths.surprise(3), abs=1e-12)
+
+
 def test_mpc_plans_on_the_decaying_forecasts():
     start = np.array([8e-4, -9e-4, 2e-4])
     signals = {"own": {"half_life": 3, "strength": "5 bp", "initial": start}}

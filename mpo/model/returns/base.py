@@ -49,7 +49,7 @@ class ReturnModel(Configurable):
 
 def at(schedule: Schedule, periods: Array) -> Array:
     """A schedule's vectors at some periods, ready to broadcast against one row a period."""
-    if len(schedule.items) == 1:
+    if len(schedule.items) == 1 or not len(periods):
         return schedule[0]
     return np.array([schedule[period] for period in periods])
 
@@ -59,6 +59,5 @@ def correlated(generator: np.random.Generator, roots: Schedule, periods: Array) 
     normal = generator.standard_normal((len(periods), max(map(len, roots.items))))
     if len(roots.items) == 1:
         return normal @ roots[0]
-    return np.array(
-        [row[: len(roots[t])] @ roots[t] for row, t in zip(normal, periods, strict=True)]
-    )
+    rows = [row[: len(roots[t])] @ roots[t] for row, t in zip(normal, periods, strict=True)]
+    return np.reshape(rows, (len(periods), roots[0].shape[1]))

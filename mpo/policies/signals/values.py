@@ -129,7 +129,7 @@ class Recursion:
             scale = np.sqrt(added["joint trading"] / (each.covariance.diagonal() + 1e-300))
             impact += each.covariance * np.outer(scale, scale)
         risk = each.risk + limits + on_cash
-        risk += np.diag(none + 1e-9 * (risk + impact).diagonal().mean())
+        risk += np.diag(none + 1e-9 * ((risk + impact).diagonal().mean() or 1.0))
         return risk, impact, 2 * (limits @ each.centre + on_cash - each.on_value)
 
     def solve(self, tuned: Tuned, resolution: float) -> SignalValues:
