@@ -21,13 +21,23 @@ RETURNS = {
 
 
 def model(**changes):
-    return Config({"horizon": 4, "returns": RETURNS | changes}).problem.returns
+    """The model as it is given. The revenue objective would restate it as a signal."""
+    config = {"horizon": 4, "objective": "mean_variance", "initial": 1}
+    return Config(config | {"returns": RETURNS | changes}).problem.returns
 
 
 def test_the_first_mean_follows_the_recent_returns():
     moved = MATRICES[0] @ [0.04, -0.04] + MATRICES[1] @ [-0.01, 0.02]
     assert model().mean_at(0) == pytest.approx(np.array([1.01, 1.02]) + moved)
     assert not model().independent
+
+
+def test_a_trade_for_revenue_follows_the_recent_returns():
+    moved = MATRICES[0] @ [0.04, -0.04] + MATRICES[1] @ [-0.01, 0.02]
+    config = {"horizon": 4, "returns": RETURNS, "costs": {"risk": {"aversion": 1}}}
+    expected = np.linalg.solve(2 * NOISE, np.array([0.01, 0.02]) + moved)
+    trades = mpo.trade(config, policy="mpc").trades["trade"]
+    assert trades.to_numpy() == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.parametrize("as_paths", [True, False])

@@ -17,7 +17,7 @@ EDITS = [
     ("spread:", "spraed:", "Did you mean 'spread'?", "spread:"),
     ("spread: {", "fees: {", "needs a `type`", "fees: {type: spread, "),
     ("{rate: 0.002}", "0.002", "Write `{rate: ...}`", "{rate: 0.002}"),
-    ("{aversion: 1}", "{}", "Add it; the keys here are aversion", "{aversion: 1}"),
+    ("{aversion: 1}", "{}", "Add it; the keys here are active, aversion", "{aversion: 1}"),
     ("horizon: 6", "", "or `infinite`", "horizon: infinite\ndiscount: 5%"),
     ("horizon: 6", "horizon: infinite", "Add `discount: 1%`", "horizon: infinite\ndiscount: 1%"),
     ("costs:", "discount: 0.99\ncosts:", "{factor: 0.99}", "discount: {factor: 0.99}\ncosts:"),
