@@ -23,7 +23,7 @@ from mpo.model.signals import Signals
 from mpo.model.stage import Stage
 from mpo.model.state import State
 from mpo.model.term import Cost, Limit, Step, Term
-from mpo.model.terms.account import Conservation, Payment
+from mpo.model.terms.account import Conservation, DebtCharge, Payment
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -197,6 +197,18 @@ class Problem:
         if period not in self._stages:
             self._stages[period] = self.stage_of(self._terms_at(period), period)
         return self._stages[period]
+
+    def stage_with_interest(self, period: int, worth: float = 1.0) -> Stage:
+        """A period's stage for a plan that ends there, where a dollar will next be `worth` this.
+
+        A debt's premium is in the next period's payment, which such a plan would never see.
+        """
+        stage, account = self.stage(period), self.account
+        if account is None or account.borrow_rate is None:
+            return stage
+        extra_rate = float(account.borrow_rate[period] - account.cash_rate[period])
+        charge = DebtCharge(rate=self.discount * worth * extra_rate)
+        return self.stage_of([*self._terms_at(stage.period), charge], stage.period)
 
     def _terms_at(self, period: int) -> list[Term]:
         """The terms of a period's stage. An account's fees are in its payment, and not its cost."""

@@ -19,9 +19,9 @@ class Markowitz(PlanningPolicy):
     needs = (PORTFOLIO, STAGES)
 
     def stages_from(self, start: int) -> list[Stage]:
-        stage = self.problem.stage(start)
         if self.problem.is_last(start):
-            return [stage]
+            return [self.problem.stage(start)]
+        stage = self.problem.stage_with_interest(start)
         value = stage.transition.mean.dot(
             np.full(len(stage.transition.mean), -stage.transition.discount)
         )

@@ -117,7 +117,8 @@ class AccountLimits:
         ]
         cash = stage.kinked_on(variables.cash)
         least_cash, most_cash = (float(side[0]) for side in _shares_of(stage, variables.cash))
-        self.scalars = np.zeros(7)
+        self.scalars = np.zeros(8)
+        self.scalars[account.DEBT_RATE] = cash.minus[0]
         self.scalars[account.LEAST] = 1 - (0.0 if cash.upper[0] == 0 else most_cash)
         self.scalars[account.MOST] = 1 - (0.0 if cash.lower[0] == 0 else least_cash)
         self.scalars[account.CURVED] = rates.power.any()
@@ -172,7 +173,8 @@ class AccountDescent:
         assert variables.cash is not None
         cash = stage.kinked_on(variables.cash)
         in_dollars = cash.lower[0] not in (0, -np.inf) or cash.upper[0] not in (0, np.inf)
-        if in_dollars or any(piece.has_cost for piece in stage.kinked):
+        has_costs = any(piece.has_cost for piece in stage.kinked if piece is not cash)
+        if in_dollars or has_costs or cash.plus.any() or cash.power.any():
             return None
         solver = AccountDescent(stage.cost, AccountLimits(stage))
         return solver if (solver.curvature > 0).all() else None

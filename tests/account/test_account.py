@@ -1,5 +1,6 @@
 """A closed account: its cash, its steps, its back-test, its trades and its refusals."""
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
@@ -91,6 +92,48 @@ def test_a_step_is_the_one_that_cvxpy_finds(seed, name):
         expected = plan.trajectory()[1][0][:-1] - x[:-1]
         assert trades[path] / dollars == pytest.approx(expected / dollars, abs=2e-4)
     assert not status.any()
+
+
+@pytest.mark.parametrize("name", ["markowitz", "adp", "mpc"])
+@pytest.mark.parametrize(("mean", "held"), [(0.0025, 500), (0.006, 1000), (0.012, 2000)])
+def test_a_last_step_borrows_only_what_earns_the_borrow_rate(name, mean, held):
+    """Each dollar earns mean - rate - z / 1e6, at 0.2% up to $1,000 and at 1% beyond that."""
+    config = {
+        "horizon": 1,
+        "capital": 1000,
+        "account": {"cash_rate": 0.002, "borrow_rate": 0.01},
+        "returns": {"mean": [mean], "covariance": [[1e-3]]},
+        "signals": {"idle": {"half_life": 3, "strength": 0}},
+        "costs": {"risk": {"aversion": 5e-4}},
+    }
+    trades = mpo.trade(config, policy=name).trades["trade"]
+    assert trades.iloc[0] == pytest.approx(held, rel=1e-5)
+
+
+@pytest.mark.parametrize("least_cash", [None, -0.3])
+def test_a_step_that_pays_for_its_debt_is_the_one_that_cvxpy_finds(least_cash):
+    covariance = 1e-3 * np.array([[1, 0.3], [0.3, 2]])
+    config = {
+        "horizon": 2,
+        "capital": 1,
+        "account": {"borrow_rate": 0.004} | ({"cash": {"min": least_cash}} if least_cash else {}),
+        "returns": {"mean": [0.011, 0.013], "covariance": covariance},
+        "costs": {"spread": {"rate": 0.002}, "risk": {"aversion": 2}},
+    }
+    loaded, bounds = load(config)
+    policy = bound_policy(loaded, bounds, "markowitz")
+    assert policy.planner.controller(0)[0].descent is not None
+    state = loaded.problem.state(np.full((4, 2), 0.1))
+    state.cash[:] = 0.3, 1.0, 1.9, 4.0  # at the limit, in debt, with no cash, and with some
+    trades = policy.step(0, state, None).trades
+    for found, cash in zip(trades, state.cash, strict=True):
+        held, left = cp.Variable(2), cp.Variable()
+        rules = [left <= cash - cp.sum(held - 0.1) - 0.002 * cp.norm1(held - 0.1)]
+        rules += [left >= least_cash * (cp.sum(held) + left)] if least_cash else []
+        wealth = np.array([1.011, 1.013]) @ held + cp.minimum(left, 1.004 * left)
+        utility = wealth - 2 * cp.quad_form(held, covariance)
+        cp.Problem(cp.Maximize(1e3 * utility), rules).solve("CLARABEL")
+        assert found == pytest.approx(held.value - 0.1, abs=1e-4)
 
 
 @pytest.mark.parametrize("seed", [0, 1, 5])

@@ -314,6 +314,27 @@ def test_signals_that_nothing_restrains_are_refused():
             verb(config)
 
 
+def test_a_riskless_asset_that_earns_the_discount_rate_is_no_runaway():
+    config = daily(discount=1e-3, costs={"risk": {"aversion": "3 / capital"}})
+    config["returns"] |= {"riskless": {"rate": 1e-3}}
+    risky = mpo.trade(config, policy="markowitz").trades["trade"].to_numpy()[:3]
+    excess = (np.array([2e-4, 0, 3e-4]) - 1e-3) / 1.001
+    assert risky == pytest.approx(np.linalg.solve(6e-10 * COVARIANCE, excess), rel=1e-4)
+
+
+def test_with_no_cost_and_means_by_period_each_period_holds_what_gains():
+    means = np.array([[1e-3, -1e-3, 2e-3], [-2e-3, 3e-3, 1e-3]])
+    config = daily(horizon=2, costs={}, constraints={"position": {"min": 0, "max": 1e6}})
+    config["signals"] = {"idle": {"half_life": 5, "strength": 0}}
+    config["returns"] |= {
+        "mean": {"by_period": list(means)},
+        "covariance": {"by_period": [1e-4 * COVARIANCE, 2e-4 * COVARIANCE]},
+    }
+    found = mpo.run(config, "adp", paths=4, jobs=1).json()
+    assert -found["policies"]["adp"]["cost"] == pytest.approx(7000, rel=1e-5)
+    assert -found["pathwise"]["bound"] == pytest.approx(7000, rel=1e-3)
+
+
 def test_training_paths_are_not_those_of_any_seed():
     problem = replace(Config(daily()).problem, horizon=1)
     training = tuning.Training(problem, scales_of(problem)).paths.returns

@@ -65,6 +65,23 @@ class Payment(Limit):
         form.pay(self, Rates.of(form.apart(self.fees)))
 
 
+class DebtCharge(Cost):
+    """rate (cash)-, for a plan that ends before its debt's interest is paid."""
+
+    rate: float
+    is_cash = False
+
+    def value(self, step: Step) -> Array:
+        return self.rate * np.maximum(-step.cash[:, 0], 0)
+
+    def expression(self, step: Step) -> Any:
+        return self.rate * cp.sum(cp.neg(step.cash))
+
+    def form(self, form: Form) -> None:
+        assert form.variables.cash is not None
+        form.kink(form.variables.cash, 0.0, self.rate)
+
+
 class Conservation(Limit):
     """Trades neither add to an account's value nor take from it, as if fees came from outside."""
 

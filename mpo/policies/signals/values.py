@@ -235,7 +235,8 @@ class SignalValues:
         return float(1 + share * (self.tuned.settings.get("spread", 1.0) - 1))
 
     def _with_tuned_spread(self, period: int) -> Stage:
-        stage, factor = self.problem.stage(period), self._spread_factor(period)
+        stage = self.problem.stage_with_interest(period, self.aheads[period].worth)
+        factor = self._spread_factor(period)
         pieces = tuple(
             replace(piece, plus=factor * piece.plus, minus=factor * piece.minus)
             if piece is stage.kinked_on(stage.variables.trades)

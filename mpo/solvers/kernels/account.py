@@ -2,12 +2,12 @@
 
 With z the post-trade holdings, u = z - x, and W the value before the trade:
 
-    minimise    z'Hz + 2 v a'z + β v² + (2 N x + g - pull)'z + (γ - pull of v) v
+    minimise    z'Hz + 2 v a'z + β v² + (2 N x + g - pull)'z + (γ - pull of v) v + δ (1'z - v)+
     subject to  v = W - fees(u, z)
                 least v <= 1'z <= most v
                 limits on each u, on each z, and on each z / v
 
-The limit on 1'z has a multiplier, the price of cash, which an augmented Lagrangian finds. The
+The limit on 1'z and the rate δ on debt give cash a price, which an augmented Lagrangian finds. The
 value v, and what a dollar of it is worth, barely depend on z. So they are held still in a sweep.
 """
 
@@ -36,7 +36,7 @@ from mpo.solvers.kernels.proximal import clip
 ON_HOLDING, SLOPE, CURVATURE, ON_VALUE, BUY, SELL, SQUARE, POWER, LONG, SHORT = range(10)
 LEAST_TRADE, MOST_TRADE, LEAST_HELD, MOST_HELD, LEAST_SHARE, MOST_SHARE = range(10, 16)
 # The entries of the scalars. The flags say whether there is a power, and a limit on a share.
-VALUE_CURVATURE, VALUE_SLOPE, LEAST, MOST, PENALTY, CURVED, SHARED = range(7)
+VALUE_CURVATURE, VALUE_SLOPE, LEAST, MOST, PENALTY, CURVED, SHARED, DEBT_RATE = range(8)
 # What follows z in the work array and in the results.
 RUNNING, WORTH, CASH_PRICE, CASH, OUTPUTS = range(5)
 MARGIN = 1e-13  # of the value: kept inside the limit on 1'z, so that rounding leaves no debt
@@ -70,6 +70,15 @@ def _range(data: Array, i: int, held: Any, value: Any) -> tuple[Any, Any]:
     return larger(lower, data[LEAST_SHARE, i] * value), smaller(upper, data[MOST_SHARE, i] * value)
 
 
+@inline
+def _cash_price(scalars: Array, shifted: Any, value: Any) -> Any:
+    """The augmented Lagrangian's slope in 1'z. `shifted` is that plus price / penalty."""
+    penalty = scalars[PENALTY]
+    debt = smaller(larger(shifted - value, 0.0), scalars[DEBT_RATE] / penalty)
+    allowed = clip(shifted - debt, scalars[LEAST] * value, scalars[MOST] * value)
+    return penalty * (shifted - allowed)
+
+
 @inner
 def _sweeps(
     coupling: Array,
@@ -96,7 +105,6 @@ def _sweeps(
     worth = larger(value_pull - on_value - scalars[VALUE_CURVATURE] * value, 0.0)
     running = like(work, 1.0)
     for sweep in range(len(orders)):
-        least, most = scalars[LEAST] * value, scalars[MOST] * value
         moved = size = fees = on_value = relief = like(work, 0.0)
         shifted = total + price / penalty
         for place in range(n):
@@ -104,7 +112,7 @@ def _sweeps(
             held, old = get(work, x + i), get(work, i)
             force = get(work, pull + i) - data[ON_VALUE, i] * value
             force -= row_product(coupling, i * n, n, work)
-            force -= penalty * (shifted - clip(shifted, least, most))
+            force -= _cash_price(scalars, shifted, value)
             impact = 2.0 * data[SQUARE, i] * worth
             inverse = 1.0 / (data[CURVATURE, i] + penalty + impact)
             free, rate = (force + penalty * old + impact * held) * inverse, worth * inverse
@@ -129,10 +137,10 @@ def _sweeps(
             size = larger(size, magnitude(new))
         moved = larger(moved, magnitude(wealth - fees - value))
         value = if_above(running, 0.0, wealth - fees, value)
-        latest = penalty * (shifted - clip(shifted, scalars[LEAST] * value, scalars[MOST] * value))
+        latest = _cash_price(scalars, shifted, value)
         moved = larger(moved, magnitude(latest - price) / penalty)
         price = if_above(running, 0.0, latest, price)
-        relief += price * total / value
+        relief += (price * total - scalars[DEBT_RATE] * larger(total - value, 0.0)) / value
         latest = larger(value_pull - on_value - scalars[VALUE_CURVATURE] * value + relief, 0.0)
         worth = if_above(running, 0.0, latest, worth)
         if sweep:  # the first began with a guess of what a dollar is worth
