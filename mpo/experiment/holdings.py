@@ -29,6 +29,7 @@ class CurrentHoldings:
     prices: dict[str, float]  # of a share, where it is known
     notes: list[str]  # what was read, and what was left
     warnings: list[str]
+    cash_asset: int | None = None  # the place of a riskless asset that is the cash balance itself
 
 
 def current_holdings(
@@ -66,7 +67,9 @@ def current_holdings(
     notes = list(read.notes)
     warnings = read.warnings + _far_apart(read.prices, prices) + _stale(dates)
     own_prices = dict(read.prices)
+    cash_asset = None
     if riskless and is_cash(riskless):
+        cash_asset = assets.index(riskless)
         own_prices.setdefault(riskless, 1.0)
     prices |= own_prices
     if read.dollars is not None:
@@ -81,7 +84,7 @@ def current_holdings(
         dollars[riskless] = dollars.get(riskless, 0.0) + (cash or 0.0)
         cash = 0.0
     held = np.array([dollars.get(name, 0.0) for name in assets])
-    return CurrentHoldings(held, cash, prices, notes, warnings)
+    return CurrentHoldings(held, cash, prices, notes, warnings, cash_asset)
 
 
 def _from_mapping(

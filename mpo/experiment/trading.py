@@ -254,6 +254,8 @@ def trade(
         if problem.is_last(at):
             notes.append(f"Period {period} ends the horizon, so `terminal` decides its trades.")
         cash_after = None if cash is None else cash - needed
+        if cash_after is not None and current.cash_asset is not None:
+            cash_after += float(step.post_trade[0, current.cash_asset])
         if problem.account is not None:
             cash_after = float(flows.cash[0])
         if cash_after is not None and best is not None:

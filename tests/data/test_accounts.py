@@ -127,6 +127,14 @@ def test_all_cash_goes_to_the_riskless_asset(config, write, name, text):
     assert "more cash" in found.warnings[-1]
 
 
+def test_the_cash_after_counts_a_riskless_asset_that_is_the_cash(config):
+    riskless = {"returns.riskless": {"name": "cash", "rate": 0.002}}
+    found = mpo.trade(config, {"IBM": 6e5, "Cash": 4e5}, overrides=riskless)
+    spent = found.trades["trade"].drop("cash").sum() + sum(found.costs.values())
+    assert found.trades["post_trade"]["cash"] > 1000
+    assert found.cash_after == pytest.approx(4e5 - spent)
+
+
 @pytest.mark.parametrize("in_file", [True, False])
 def test_the_config_maps_names_and_sets_the_rest_aside(config, write, in_file):
     amounts = {"Big Blue": 700, "aapl": 200, "TSLA": 50, "MMF": 9}
