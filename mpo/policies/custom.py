@@ -12,7 +12,8 @@ import numpy as np
 
 from mpo.bounds.base import Table
 from mpo.model.matrix import Array
-from mpo.model.needs import objective_among
+from mpo.model.needs import Need, objective_among, require
+from mpo.model.problem import Problem
 from mpo.model.stage import Stage
 from mpo.model.state import FLAGS, Decision, State
 from mpo.model.term import Step
@@ -50,6 +51,16 @@ class CustomPolicy(Policy):
         super().__init_subclass__()
         if cls.objectives is not None:
             cls.needs = (objective_among(*cls.objectives),)
+
+    @classmethod
+    def suits(cls, problem: Problem) -> bool:
+        """Whether it can trade this problem. By default, `objectives` decides."""
+        return cls.objectives is None or problem.objective.key in cls.objectives
+
+    def require_suitable(self, problem: Problem) -> None:
+        super().require_suitable(problem)
+        accepted = Need("a problem that its `suits` method accepts", self.suits, "policies")
+        require(problem, f"the policy '{self.key}'", [accepted], {})
 
     def trade(self, period: int, holdings: Array) -> Array:
         """One period's trades.
@@ -160,6 +171,26 @@ class ConvexPolicy(PlanningPolicy, CustomPolicy):
             A convex scalar cvxpy expression.
         """
         raise NotImplementedError
+
+    def trade(self, period: int, holdings: Array) -> Array:
+        """The trades that minimise `objective`. A subclass may override this to adjust them."""
+        decision = super().step(period, replace(self._state, holdings=holdings), None)
+        for name, flag in FLAGS.items():
+            self.tally[name] += int(np.count_nonzero(decision.status & flag))
+        return decision.trades
+
+    @property
+    def _adjusts_trades(self) -> bool:
+        return type(self).trade is not ConvexPolicy.trade
+
+    def step(self, period: int, state: State, carry: Any) -> Decision:
+        if not self._adjusts_trades:
+            return super().step(period, state, carry)
+        self._state: State = state
+        return CustomPolicy.step(self, period, state, carry)
+
+    def overstep(self) -> Any:
+        return CustomPolicy.overstep(self) if self._adjusts_trades else None
 
     def stages_from(self, start: int) -> list[Stage]:
         return [with_cost(limits_only(self.problem.stage(start)), _Goal(function=self.objective))]

@@ -7,6 +7,7 @@ import pytest
 import mpo
 
 PLUGIN = """
+import cvxpy as cp
 import numpy as np
 import mpo
 
@@ -56,6 +57,24 @@ class Careless(mpo.Policy):
 
     def trade(self, period, holdings):
         return np.full(holdings.shape, 1e3)
+
+
+class Choosy(Careless):
+    key = "choosy"
+
+    @classmethod
+    def suits(cls, problem):
+        return super().suits(problem) and problem.horizon > 2
+
+
+class Halfway(mpo.ConvexPolicy):
+    key = "halfway"
+
+    def objective(self, step):
+        return cp.sum_squares(step.post_trade - 25)
+
+    def trade(self, period, holdings):
+        return super().trade(period, holdings) / 2
 """
 PRICES = pd.DataFrame(
     100 * np.cumprod(np.random.default_rng(0).normal(1.01, 0.03, (20, 2)), axis=0),
@@ -113,3 +132,16 @@ def test_a_backtest_starts_afresh_at_each_date_and_counts_them(config):
 def test_trade_gives_the_rules_trade(config):
     found = mpo.trade(config, {"A": 3.0, "B": 30.0}, period=1, policy="momentum", unit="dollars")
     assert [row["trade"] for row in found.json()["trades"]] == pytest.approx([18, -9])
+
+
+def test_a_policy_is_refused_a_problem_that_it_does_not_suit(config):
+    config["policies"] = ["choosy"]
+    assert mpo.trade(config).trades["post_trade"].tolist() == pytest.approx([50, 50])
+    with pytest.raises(mpo.InputError, match="'choosy' needs a problem that its `suits`"):
+        mpo.trade(config | {"horizon": 2})
+
+
+def test_a_convex_policy_may_adjust_its_trades(config):
+    config["policies"] = ["halfway"]
+    rows = mpo.simulate(config, paths=2).table("trajectories/halfway").query("period < 3")
+    assert rows["post_trade"].to_numpy() == pytest.approx((rows["holdings"] + 25) / 2, abs=1e-3)
