@@ -2,15 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 PEER := .venv-peer/bin
 
-.PHONY: run test lint wheel-check versions bench clean
+.PHONY: run kernels test lint wheel-check versions bench clean
 
 run: .venv/installed
 	$(BIN)/mpo run configs/stocks.yaml
 
 # The kernels are compiled once first, and not by each test process.
-test: .venv/installed-dev
+kernels: .venv/installed-dev
 	$(BIN)/pytest -q tests/solvers/test_kernels.py
-	$(BIN)/pytest -q -n 2 --ignore tests/solvers/test_kernels.py
+
+test: kernels
+	$(BIN)/pytest -q -n 2 --dist worksteal --ignore tests/solvers/test_kernels.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

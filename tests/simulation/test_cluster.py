@@ -10,13 +10,25 @@ import mpo
 from mpo.simulation.workers import Workers
 from mpo.store.checkpoints import BlockFolder
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
+
+
+def local_cluster(workers):
+    """Dask serves HTTP even with no dashboard, so that is given a free port on loopback too."""
+    return distributed.LocalCluster(
+        host="127.0.0.1",
+        processes=True,
+        n_workers=workers,
+        threads_per_worker=1,
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+    )
 
 
 @pytest.fixture(scope="module")
 def cluster():
-    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
-    with distributed.LocalCluster(host="127.0.0.1", processes=True, **options) as started:
+    with local_cluster(2) as started:
         yield started
 
 
@@ -47,8 +59,9 @@ def test_a_simulation_survives_a_killed_worker(folder, cluster, monkeypatch):
 
 def test_a_single_worker_is_used_and_a_lost_scheduler_is_reported(monkeypatch):
     monkeypatch.setattr("mpo.simulation.cluster.CONNECT_SECONDS", 2)
-    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
-    with distributed.LocalCluster(host="127.0.0.1", processes=True, **options) as single:
+    # Closing a cluster whose scheduler is gone waits as long as for a connection.
+    impatient = dask.config.set({"distributed.comm.timeouts.connect": "5s"})
+    with impatient, local_cluster(1) as single:
         results = Workers(cluster=single.scheduler_address).map(os.getpid, [()] * 1000)
         assert next(results)[1] == single.workers[0].pid
         single.sync(single.scheduler.close)
