@@ -69,10 +69,10 @@ class FixedWeights(Policy):
         """The trades to the weights of the value that is left after their own fees."""
         account = self.problem.account
         assert account is not None
-        invested = 1.0 if self.weights is None else float(self.weights[period].sum())
-        if account.cash_floor is not None:
-            invested = min(invested, 1 - float(account.cash_floor[period]))
-        shares = invested * self._shares(period)
+        shares = self._shares(period) if self.weights is None else self.weights[period]
+        most = np.inf if account.cash_floor is None else 1 - float(account.cash_floor[period])
+        if shares.sum() > most:
+            shares = most * self._shares(period)
         value = state.wealth
         for _ in range(FEE_ROUNDS):
             trades = value[:, None] * shares - state.holdings

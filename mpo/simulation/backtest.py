@@ -56,6 +56,9 @@ class Market(Source, Protocol):
     def lots(self, k: int) -> Array:
         """The dollars in a lot of each asset at a date, or 0 where orders need not be in lots."""
 
+    def smallest_orders(self, k: int, state: State) -> Array:
+        """The dollars in the smallest order of each asset that the rules allow, or 0."""
+
     def exits(self, k: int, state: State) -> Array:
         """The trades that close what is held outside the universe, where it has a price."""
 
@@ -149,7 +152,8 @@ class Replanning:
     def _without_debt(self, period: int, state: State, trades: Array, least_cash: float) -> Array:
         """The trades, with purchases cut so that cash does not fall below `least_cash`.
 
-        An account that cannot borrow then sells a share of what it holds, if fees still lack cash.
+        Those that cover a short are cut last. An account that cannot borrow then sells a share of
+        what it holds, if fees still lack cash.
         """
         ledger = self.market.ledger(period, state)
         if ledger is None:
@@ -163,11 +167,13 @@ class Replanning:
             return trades
         purchases = np.maximum(trades, 0.0) * self.market.members(period)
         lots = self.market.lots(period)
-        trades = paid_for(trades, purchases, lots, spare_cash)
+        beyond_cover = np.minimum(purchases, np.maximum(state.holdings + trades, 0.0))
+        trades = paid_for(trades, beyond_cover, lots, spare_cash)
+        trades = paid_for(trades, purchases - beyond_cover, lots, spare_cash)
         if self.market.may_borrow:
             return trades
         held = np.maximum(state.holdings + trades, 0.0) * self.market.priced(period)
-        return paid_for(trades, held, lots, spare_cash)
+        return paid_for(trades, held, self.market.smallest_orders(period, state), spare_cash)
 
 
 @dataclass(frozen=True, eq=False)

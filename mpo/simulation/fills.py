@@ -10,6 +10,7 @@ import numpy as np
 from mpo.model.matrix import Array
 
 HALVINGS = 44  # of the search for the largest order that can be paid for
+TIE_BREAK = 1e-3  # of a lot, so that equal orders are cut one at a time
 
 
 class Order(NamedTuple):
@@ -51,15 +52,19 @@ def paid_for(
 ) -> Array:
     """The trades less the smallest share of `cuts` that leaves no lack of cash, or less all.
 
-    `lots` are the dollars in a lot of each asset, or 0 for none. A cut is rounded up to them.
+    `lots` are the dollars in a lot of each asset, or 0 for none. Each cut is the nearest number of
+    them, so a small lack of cash costs one lot, and not one of every asset.
     """
     if spare_cash(trades) >= 0 or not cuts.any():
         return trades
+    half = 0.5 - TIE_BREAK * np.linspace(0.0, 1.0, len(lots))
 
     def reduced(share: float) -> Array:
-        rounded = np.ceil(share * cuts / np.where(lots > 0, lots, 1.0)) * lots
+        rounded = np.floor(share * cuts / np.where(lots > 0, lots, 1.0) + half) * lots
         return trades - np.where(lots > 0, np.minimum(rounded, cuts), share * cuts)
 
+    if spare_cash(reduced(1.0)) < 0:
+        return trades - cuts
     too_little = 0.0
     enough = 1.0
     for _ in range(HALVINGS):

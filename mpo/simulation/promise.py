@@ -9,6 +9,7 @@ import numpy as np
 from mpo.model.loop import Event
 from mpo.model.matrix import Array
 from mpo.model.problem import Problem
+from mpo.model.state import Shock
 
 
 class Promise(NamedTuple):
@@ -29,15 +30,19 @@ def promise(problem: Problem, listed: Array, event: Event) -> Promise:
     if invested <= 0:
         return Promise()
     weights = event.flows.step.post_trade[0] / invested
-    cash_with_interest = float(event.following.cash[0]) / invested
     means = problem.expected_returns(0, problem.state())[0]
+    mean_shock = Shock(1 + means, np.zeros(0))
+    yields = problem.dynamics.yields(0, mean_shock)
+    income = float(problem.dynamics.income(0, weights[listed], mean_shock))
+    cash_with_interest = float(event.following.cash[0]) / invested - income
     covariance = problem.returns.covariance_at(0)
-    expected = float(weights.sum() + weights[listed] @ means) + cash_with_interest - 1
+    expected = float(weights.sum() + weights[listed] @ (means + yields)) + cash_with_interest - 1
     variance = float(covariance.form(weights[listed]))
     benchmark = problem.benchmark
     if benchmark is None:
         return Promise(expected, variance)
-    rival = benchmark.net_return(0, means, float(problem.financing.cash_rate[0]))
+    earned = means if benchmark.is_index else means + yields
+    rival = benchmark.net_return(0, earned, float(problem.financing.cash_rate[0]))
     active_variance = covariance.form(weights[listed] - benchmark.weights[0])
     return Promise(
         expected,

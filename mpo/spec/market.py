@@ -261,7 +261,9 @@ class HistoricalMarket:
         signals = self.blueprint.signals
         known = signals.at_date(self._first + k, model, listed) if signals else None
         problem = with_signals(problem, known)
-        held = replace(problem.state(state.holdings[:, listed]), cash=state.cash)
+        # What is owed on shorts outside the plan is not the account's to invest.
+        owed = max(-float(state.holdings[0, ~listed].sum()), 0.0)
+        held = replace(problem.state(state.holdings[:, listed]), cash=state.cash - owed)
         problem = problem.from_period(self._periods_used(k), held)
         discount = problem.discount
         is_open = problem.objective.has_stages and self.account is None
@@ -308,6 +310,16 @@ class HistoricalMarket:
             return np.zeros(len(self.assets))
         return np.asarray(rules.lot * self._spread(np.nan_to_num(self._prices[k]), 0.0))
 
+    def smallest_orders(self, k: int, state: State) -> Array:
+        reader = replace(self.blueprint.reader, capital=self._capital(float(state.wealth[0])))
+        rules = self.blueprint.orders(reader)
+        lots = self.lots(k)
+        if rules is None:
+            return lots
+        least = rules.min_trade.at(state.wealth)[0]
+        in_lots = np.maximum(np.ceil(least / np.where(lots > 0, lots, 1.0)), 1.0) * lots
+        return np.where(lots > 0, in_lots, least)
+
     def quotes(self, period: int, state: State, plan: DatedPlan) -> Quotes:
         if plan.problem.orders is None:
             return Quotes()
@@ -342,12 +354,35 @@ class HistoricalMarket:
         if listed.any() and any(fee.custom for fee in paid.values()):  # it may read the covariance
             returns = _over_all_assets(self._beliefs(period, listed)[0], listed)
         return Ledger(
-            dynamics=Portfolio(size=len(self.assets)),
+            dynamics=self._dynamics(period, involved),
             financing=self._financing(period, state, listed).shifted(used),
             fees={name: fee.shifted(used) for name, fee in paid.items()},
             returns=returns,
             elapsed=period,
         )
+
+    def _dynamics(self, k: int, held: Array) -> Portfolio:
+        """With date k's dividends. They go into cash while their own account is not listed."""
+        whole, size = self._template.base.dynamics, len(self.assets)
+        assert isinstance(whole, Portfolio)
+        if whole.dividend_yield is None:
+            return Portfolio(size=size)
+        is_taken = np.append(self.listed(k), True)[whole.dividend_account]
+        return Portfolio(
+            size=size,
+            dividend_yield=constant(self._yields(k, held)),
+            dividend_account=whole.dividend_account if is_taken else size,
+        )
+
+    def _yields(self, k: int, held: Array) -> Array:
+        """The stated dividend on a dollar of each `held` asset. A suspended one pays none."""
+        whole = self._template.base.dynamics
+        assert isinstance(whole, Portfolio)
+        if whole.dividend_yield is None:
+            return np.zeros(len(self.assets))
+        pays = held & self._spread(self._calendar.listed[self._first + k], True)
+        stated = as_of(whole.dividend_yield, self._days[k], pays)
+        return np.asarray(pays * stated[self._periods_used(k)])
 
     def _financing(self, k: int, state: State, listed: Array) -> Financing:
         """The interest on cash at date k, and the deposits, if there is a plan to invest them."""
@@ -390,8 +425,9 @@ class HistoricalMarket:
                 holdings[self.priced(k) & ~self.members(k)] = 0.0
                 holdings[chosen] = (growth[-1] - holdings[~chosen].sum()) * shares / shares.sum()
             gains = holdings * self.returns(k)
+            dividends = holdings @ self._yields(k, holdings != 0)
             holdings += gains
-            growth.append(growth[-1] + float(gains.sum()))
+            growth.append(growth[-1] + float(gains.sum() + dividends))
         return np.array(growth)
 
     def _index(self, node: Node, returns: pd.Series) -> Array:
@@ -422,6 +458,11 @@ class HistoricalMarket:
         found = self._history.backtest_warnings(self._calendar.part(rows), self.dates[:-1])
         if self._template.base.orders is not None and self._prices is None:
             found.append("The data are returns and not prices, so the back-test leaves out `lot`.")
+        if "dividends" in self.config.sections:
+            found.append(
+                "The back-test pays `dividends` on top of the data's returns. If those include "
+                "dividends, as adjusted prices do, remove the key."
+            )
         found += self._history.decay_warnings(self.blueprint.reader.horizon, self.dates[-1])
         return found + self.config.sources.warnings + rate_warnings(rates, self.per_year)
 
