@@ -8,7 +8,7 @@ from pathlib import Path
 
 
 class MpoError(Exception):
-    """An error whose message is the whole story, so the command line prints no traceback."""
+    """The base of mpo's errors. The command line prints its message, with no traceback."""
 
     exit_status = 1
 

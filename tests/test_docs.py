@@ -1,46 +1,58 @@
-"""The manual's commands and examples run, in the order in which a page gives them."""
+"""The manual is true: its examples run and print what it shows, and its reference is complete."""
 
-import os
 import re
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 import yaml
 
 import mpo
+import mpo.policies
+from mpo.bounds.base import METHODS
+from mpo.model.returns.base import ReturnModel
 from mpo.model.term import Cost, Limit
+from mpo.policies.base import Policy
+from mpo.spec.schema import json_schema
+from tools import api_reference
+from tools.manual_examples import PAGES, ROOT, Excerpt, blocks, numbers, run_page
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 TERM_ROWS = re.findall(
     r"^\| (costs|constraints) \| `(.*?)` ", (ROOT / "docs/reference/terms.md").read_text(), re.M
 )
+REFRESH = "If the change is meant, run `python tools/manual_examples.py PAGE`."
 
 
-def blocks(page):
-    return re.findall(r"^```(sh|python|yaml)\n(.*?)^```", page.read_text(), re.M | re.S)
+def is_close(shown, printed):
+    """Processors round differently, so a figure may move by 2%, or by 1 in its last place."""
+    last_place = 10.0 ** -len(shown.partition(".")[2])
+    return float(printed) == pytest.approx(float(shown), rel=0.02, abs=1.001 * last_place)
+
+
+def is_true(excerpt):
+    printed = excerpt.printed()
+    return printed is not None and all(map(is_close, numbers(excerpt.shown), numbers(printed)))
 
 
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem
 )
 def test_a_pages_examples_run(page, tmp_path):
-    """A block whose first line is `# name.ext` is that file."""
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    folder, environment = tmp_path, os.environ | {"PATH": path, "OPENBLAS_NUM_THREADS": "1"}
-    for number, (language, text) in enumerate(blocks(page)):
-        if named := re.match(r"# (\w+\.\w+)\n", text):
-            (folder / named[1]).write_text(text)
-        elif language == "yaml":
-            assert yaml.safe_load(text)
-        elif not text.startswith("make "):
-            if text.startswith("mpo init") and (folder / "config.yaml").exists():
-                (folder := tmp_path / str(number)).mkdir()
-            line = ["bash", "-ec", text] if language == "sh" else [sys.executable, "-c", text]
-            done = subprocess.run(line, cwd=folder, env=environment, capture_output=True, text=True)
-            assert done.returncode == 0, f"{text}\n{done.stderr}"
+    assert all(yaml.safe_load(text) for language, text in blocks(page) if language == "yaml")
+    for excerpt in run_page(page, tmp_path):
+        assert is_true(excerpt), f"{excerpt.shown}\nis not in\n{excerpt.output}\n{REFRESH}"
+
+
+@pytest.mark.parametrize(
+    ("shown", "expected"),
+    [
+        ("adp earns\n$1,000 ± 0.4", True),
+        ("adp earns $1,100 ± 0.3", False),
+        ("adp earns -$1,001 ± 0.3", False),
+        ("adp earns $1,001 ± 0.5", False),
+        ("mpc earns $1,001 ± 0.3", False),
+    ],
+)
+def test_an_excerpt_needs_the_same_words_and_numbers(shown, expected):
+    assert is_true(Excerpt(shown, "Verdict\nadp earns $1,001 ± 0.3, at most")) is expected
 
 
 @pytest.mark.parametrize(("section", "example"), TERM_ROWS)
@@ -62,6 +74,45 @@ def test_every_built_in_term_is_documented():
     text = "".join(page.read_text() for page in PAGES)
     kinds = (Cost.registry | Limit.registry).values()
     assert not [kind.key for kind in kinds if not kind.custom and f"`{kind.key}" not in text]
+
+
+def test_the_api_page_is_current():
+    written = api_reference.PAGE.read_text(encoding="utf-8")
+    assert written == api_reference.page(), "Run `python tools/api_reference.py`."
+
+
+def test_the_api_page_has_every_public_name():
+    members = {f"Result.{name}" for name in vars(mpo.Result) if not name.startswith("_")}
+    assert {*mpo.__all__, *members} <= set(api_reference.NAMES)
+
+
+@pytest.mark.parametrize("name", list(filter(api_reference.signature, api_reference.NAMES)))
+def test_a_docstring_gives_every_parameter_and_the_result(name):
+    sections = api_reference.sections(name)
+    parameters = api_reference.signature(name).parameters
+    listed = api_reference.entries(sections.get("Args", ""))
+    assert {each for names in listed for each in names.split(", ")} == set(parameters)
+    result = api_reference.find(name).__annotations__.get("return", "None")
+    assert "Returns" in sections or not parameters or result == "None"
+
+
+def test_the_config_page_has_every_key_policy_and_return_model():
+    page = (ROOT / "docs/reference/config.md").read_text(encoding="utf-8")
+    kinds = (Policy.registry | ReturnModel.registry).values()
+    built_in = [kind.key for kind in kinds if kind.__module__.startswith("mpo.")]
+    assert not [key for key in [*json_schema()["properties"], *built_in] if f"`{key}`" not in page]
+
+
+def test_the_methods_page_has_every_bound():
+    page = (ROOT / "docs/methods.md").read_text(encoding="utf-8")
+    assert not [name for name in METHODS if f"`{name}`" not in page]
+
+
+def test_no_text_installs_another_projects_package():
+    """The name `mpo` on the package index is not ours."""
+    files = [*PAGES, *(ROOT / "mpo").rglob("*.py")]
+    command = re.compile(r"install (-\S+ )*['\"]?mpo\b")
+    assert not [file for file in files if command.search(file.read_text(encoding="utf-8"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

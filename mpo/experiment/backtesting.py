@@ -141,7 +141,16 @@ def backtest(
     overrides: Overrides = (),
     progress: bool = False,
 ) -> Result:
-    """Walk forward on the config's prices, with nothing known at a date but its past."""
+    """Trade through the config's price history, knowing at each date only what came before it.
+
+    The dates, the lag and the rebalancing are set in the config's `backtest` section.
+
+    Args:
+        config, policies, out, overrides, progress: As for `run`.
+
+    Returns:
+        The saved run, as a `Result`. See its `performance`, `weights` and `table("backtest/NAME")`.
+    """
     loaded, folder = load(config, out, overrides)
     with session(loaded, folder, show=progress) as work:
         market, manifest = HistoricalMarket(loaded), work.manifest

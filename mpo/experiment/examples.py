@@ -64,9 +64,16 @@ def init(
     prices: Sequence[Place] | Place = (),
     **reading: str | int | None,
 ) -> Path:
-    """Write a commented config, from a shipped example or for price files, and return its path.
+    """Write a commented `config.yaml`. A different file of that name is never overwritten.
 
-    `reading` takes the options that settle an ambiguous price file, such as `date_order`.
+    Args:
+        name: A shipped example, such as "liquidation". By default "stocks".
+        folder: Where to write the config, and any data that the example needs.
+        prices: Price files, folders or globs to write a config for, in the place of an example.
+        reading: As for `read_prices`.
+
+    Returns:
+        The path of the config.
     """
     paths = [prices] if isinstance(prices, str | os.PathLike) else list(prices)
     if paths:

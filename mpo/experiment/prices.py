@@ -17,7 +17,19 @@ Place = str | os.PathLike[str]
 
 
 def read_prices(files: Place | Sequence[Place], **reading: str | int | None) -> prices.PriceTable:
-    """Files, folders or globs as one clean table. `reading` takes options such as `date_order`."""
+    """Read files of prices or returns into one clean table.
+
+    Args:
+        files: One or several files, folders or globs. "sample:stocks" and "sample:daily" name the
+            sample prices.
+        reading: Options that settle an ambiguous file: `kind`, `date_order`, `decimal`,
+            `encoding`, `separator`, `field`, `sheet` and `table`.
+
+    Returns:
+        A table whose `frame` is a DataFrame with a row for each date, a column for each asset, and
+        NaN for gaps. Its `kind` is "prices" or "returns", `volumes` has the shares traded or is
+        None, and `warnings` lists what looks wrong.
+    """
     given = {
         key: Node(str(value), f"--{key.replace('_', '-')}", quoted=True)
         for key, value in reading.items()

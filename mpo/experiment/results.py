@@ -46,16 +46,24 @@ def require_sound(*results: Result) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A run, as pandas objects and as the JSON that the commands print.
+    """A saved run, as pandas objects and as the JSON that the commands print.
 
-    It keeps its own copy of the run, which no later call and no other process can change.
+    It keeps its own copy of the run, which no later call and no other process can change. At the
+    end of a notebook cell it shows its verdict, and its main tables and plots.
     """
 
     run: Run
 
     @staticmethod
     def open(folder: str | Path) -> Result:
-        """The run in a folder, or a config file's run."""
+        """Open a run that was saved earlier.
+
+        Args:
+            folder: The run's folder, or the config file that it was made from.
+
+        Returns:
+            The run, as a `Result`.
+        """
         return Result(open_run(Path(folder)))
 
     @property
@@ -70,7 +78,11 @@ class Result:
 
     @property
     def bound(self) -> float | None:
-        """The deterministic bound on every policy's expected cost."""
+        """The default bound, as a cost: no policy's expected cost is lower.
+
+        It is None if the run has no bound, or has signals, whose bound is sampled and is in
+        `json()["pathwise"]`. As a profit, a bound is `json()["measure"]["offset"]` less the cost.
+        """
         bounds = self.run.manifest["bounds"]
         if self.run.manifest["problem"].get("signals"):
             bounds = {name: entry for name, entry in bounds.items() if not is_sampled(name)}
@@ -80,18 +92,19 @@ class Result:
 
     @property
     def verdict(self) -> str:
+        """What the run shows, in a few sentences. The commands print this first."""
         from mpo.report.verdict import verdict
 
         return verdict(self.run)
 
     @property
     def summary(self) -> pd.DataFrame:
-        """A row for each simulated policy."""
+        """A DataFrame with a row for each simulated policy, with its `cost` and `stderr`."""
         return self.table("summary").set_index("policy")
 
     @property
     def performance(self) -> pd.DataFrame:
-        """A row for each back-tested policy."""
+        """A DataFrame with a row for each back-tested policy: its return, risk and costs."""
         import pandas as pd
 
         return pd.DataFrame.from_dict(self.backtest_json()["policies"], orient="index").rename_axis(
@@ -105,9 +118,9 @@ class Result:
 
     @property
     def profit(self) -> pd.Series:
-        """Dollars by policy: the expected profit after costs and risk charges.
+        """A Series of dollars by policy: the expected profit after costs and risk charges.
 
-        A run with back-tests and no simulations has what each one made, after costs.
+        In a run with back-tests and no simulations, it is what each policy made after costs.
         """
         import pandas as pd
 
@@ -144,11 +157,15 @@ class Result:
         return self.weights_of(name)
 
     def weights_of(self, policy: str) -> pd.DataFrame:
-        """Post-trade weights, with a column for each asset.
+        """A policy's holdings after each trade, as shares of the portfolio.
 
-        A back-tested policy has a row for each date. Any other has one for each period: the mean
-        holdings over the mean value of the account, or with no account over `capital` if there is
-        one, and else over their sum.
+        Args:
+            policy: The name of a simulated or back-tested policy.
+
+        Returns:
+            A DataFrame with a column for each asset. A back-test has a row for each date. A
+            simulation has a row for each period: the mean holdings over the account's mean value.
+            With no account they are over `capital` or, failing that, over their own sum.
         """
         from mpo.report import history, simulated
 
@@ -169,7 +186,14 @@ class Result:
         return notebook_html(self.run)
 
     def table(self, name: str) -> pd.DataFrame:
-        """Any table of the run, such as "paths/adp" or "backtest/mpc"."""
+        """Read one of the run's tables.
+
+        Args:
+            name: Its path in the run folder, less ".parquet": "paths/adp", or "backtest/mpc".
+
+        Returns:
+            The table, as a DataFrame.
+        """
         return self.run.table(name)
 
     def _common(self) -> dict[str, Any]:
@@ -181,6 +205,14 @@ class Result:
         return copy.deepcopy(self.run.manifest)
 
     def bound_json(self, method: str | None = None) -> dict[str, Any]:
+        """One bound's figures.
+
+        Args:
+            method: A bound that the run has. By default, the objective's own.
+
+        Returns:
+            The dict that `mpo bound --json` prints.
+        """
         manifest = self._manifest()
         method = method or manifest["default_bound"] or manifest["best_bound"]
         entry = {"method": method, **_public(manifest["bounds"][method])}
@@ -191,6 +223,7 @@ class Result:
         return {"run": str(self.folder), **entry, **extra, **self._common()}
 
     def json(self) -> dict[str, Any]:
+        """The dict that `mpo run --json` prints."""
         manifest = self._manifest()
         bounds = {name: _public(entry) for name, entry in manifest["bounds"].items()}
         return {
@@ -212,6 +245,7 @@ class Result:
         }
 
     def backtest_json(self) -> dict[str, Any]:
+        """The dict that `mpo backtest --json` prints."""
         manifest = self._manifest()
         policies = {name: _public(entry) for name, entry in manifest["backtests"].items()}
         return {

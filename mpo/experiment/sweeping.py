@@ -159,7 +159,17 @@ def sweep(
     cluster: str | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """A row for each combination and policy. The folder gets the table, frontier and runs."""
+    """Run a config once for each combination of some values, and draw the risk-return frontier.
+
+    Args:
+        vary: The values to try for each key, as `{"costs.spread.rate": ["5 bp", "20 bp"]}`.
+        out: The folder for the table, `frontier.png` and the runs. By default `runs/NAME-sweep`.
+        config, policies, paths, seed, overrides, jobs, cluster, progress: As for `run`.
+
+    Returns:
+        A DataFrame with a row for each combination and policy. A combination that has no solution
+        gets one row, with its `error`. `attrs["folder"]` is the folder.
+    """
     from mpo.report.frontier import draw_frontier
 
     count, wanted = math.prod(map(len, vary.values())), names(policies)

@@ -39,23 +39,44 @@ ORDER_FIELDS = ("orders", "rounding_loss", "proven_optimal")
 
 @dataclass(frozen=True, eq=False)
 class TradeList:
-    trades: pd.DataFrame  # a row an asset, in dollars
+    """Today's trades, as `trade` returns them. Amounts are in dollars.
+
+    Attributes:
+        trades: A DataFrame with a row for each asset: `holding`, `trade` and `post_trade`. Where
+            they are known, it also has `price`, `shares`, and the no-trade band from `band_lower`
+            to `band_upper`.
+        policy: The name of the policy that chose them.
+        period: The period of the horizon that they are for.
+        costs: Each cost that is paid in cash this period, by name.
+        charges: Each cost that shaped the trades but is not paid, such as risk.
+        cash_needed: Purchases less sales, plus the costs.
+        seconds: The time that it took to find the trades.
+        notes: How the inputs were read.
+        warnings: What looks wrong in them.
+        files: The data files that the config names.
+        cash_after: The cash that is left, or None if there is no account and no cash was given.
+        orders: A DataFrame with a row for each order, or None if the config has no `orders`.
+        rounding_loss: How much of the policy's objective the rules of `orders` cost.
+        proven_optimal: Whether it is proven that no other list of orders is better.
+    """
+
+    trades: pd.DataFrame
     policy: str
     period: int
-    costs: dict[str, float]  # paid in cash this period
-    charges: dict[str, float]  # such as risk, which are not
-    cash_needed: float  # purchases less sales, plus the costs
+    costs: dict[str, float]
+    charges: dict[str, float]
+    cash_needed: float
     seconds: float
     notes: list[str]
     warnings: list[str]
-    files: list[Path]  # the data that the config names
-    cash_after: float | None = None  # of an account, or of holdings that state their cash
-    # With `orders` in the config:
-    orders: pd.DataFrame | None = None  # a row an order
-    rounding_loss: float | None = None  # what the rules cost against the convex trade, in dollars
-    proven_optimal: bool | None = None  # whether no order list can be better
+    files: list[Path]
+    cash_after: float | None = None
+    orders: pd.DataFrame | None = None
+    rounding_loss: float | None = None
+    proven_optimal: bool | None = None
 
     def json(self) -> dict[str, Any]:
+        """The dict that `mpo trade --json` prints."""
         fields = {key: value for key, value in vars(self).items() if key != "files"}
         fields["trades"] = _records(self.trades)
         fields["cost"] = sum(self.costs.values())
@@ -194,7 +215,24 @@ def trade(
     decimal: Literal["point", "comma"] | None = None,
     overrides: Overrides = (),
 ) -> TradeList:
-    """The trades to make from these holdings, by default the config's `initial`."""
+    """Find the trades to make today. Nothing is written.
+
+    Args:
+        holdings: A broker's file, or a dict or Series of amounts by asset, with "cash" for the
+            cash. By default, the config's `initial`.
+        period: How many periods of the horizon have passed. The plan covers the rest.
+        policy: The policy's name. By default, the config's first.
+        unit: Whether the holdings are "dollars" or "shares". By default a file's headings decide,
+            and a dict or Series is in dollars.
+        decimal: Whether the file's decimal mark is a "point" or a "comma", where that is unclear.
+        config, overrides: As for `run`.
+
+    Returns:
+        A `TradeList`.
+
+    Raises:
+        InputError: The holdings cannot be read or do not add up, or no trade meets the limits.
+    """
     loaded, _ = load(config, None, overrides)
     with working_on(loaded):
         problem = loaded.problem

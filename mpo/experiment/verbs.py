@@ -66,7 +66,18 @@ def bound(
     cluster: str | None = None,
     progress: bool = False,
 ) -> Result:
-    """Bound the expected cost of every policy. `paths` and `seed` are those of a sampled bound."""
+    """Find a figure that no policy's expected cost can be below.
+
+    Args:
+        method: Such as "riccati" or "pathwise". By default the objective's own, which for
+            `revenue` is "riccati", or "pathwise" if there are signals.
+        paths: How many paths a sampled bound uses. By default `bound.paths`.
+        config, seed, out, overrides, jobs, cluster, progress: As for `run`.
+
+    Returns:
+        The saved run, as a `Result`. Its `bound_json(method)` has the figure as a cost, and its
+        `verdict` states it as a profit.
+    """
     settings = flags("bound", paths=paths) + flags("simulation", seed=seed)
     loaded, destination = load(config, out, overrides, settings, bounded=True)
     with session(loaded, destination, Workers(jobs, cluster), progress) as work:
@@ -90,7 +101,17 @@ def simulate(
     cluster: str | None = None,
     progress: bool = False,
 ) -> Result:
-    """Simulate policies on a config or a run folder, by default the latest run."""
+    """Run policies on random paths of the model, and add them to the config's run.
+
+    The default bound is computed too, if the run lacks it and it needs no sampling.
+
+    Args:
+        config: As for `run`. By default, the latest run.
+        policies, paths, seed, precision, out, overrides, jobs, cluster, progress: As for `run`.
+
+    Returns:
+        The saved run, as a `Result`, with a row of `summary` for each policy.
+    """
     settings = flags("simulation", paths=paths, seed=seed, precision=precision)
     loaded, destination = load(config, out, overrides, settings, bounded=True)
     with session(loaded, destination, Workers(jobs, cluster), progress) as work:
@@ -131,7 +152,32 @@ def run(
     cluster: str | None = None,
     progress: bool = False,
 ) -> Result:
-    """Compute the config's bounds, simulate its policies, and write the report."""
+    """Compute the config's bounds, simulate its policies, and write `report.html`.
+
+    Args:
+        config: A YAML file, a run folder, or a dict with a config's keys. A dict's values may be
+            arrays or pandas objects.
+        policies: One name or several. By default, the config's `policies`.
+        paths: How many random futures to simulate. By default `simulation.paths`, or 1,000.
+        seed: The seed of those paths. By default `simulation.seed`, or 0.
+        precision: Add paths until the standard error is this small. Give dollars, or a share of
+            the bound's profit such as "0.01%".
+        out: The run folder. By default `runs/NAME` for `NAME.yaml`, and `runs/python` for a dict.
+        overrides: Changes to the config, as `{"costs.spread.rate": "5 bp"}` or as
+            `["costs.spread.rate=5 bp"]`. A value of None removes its key.
+        jobs: The most worker processes to use. By default, one for each core. It does not change
+            the numbers.
+        cluster: The address of a Dask scheduler to run on.
+        progress: Whether to show progress bars in a terminal.
+
+    Returns:
+        The saved run, as a `Result`. Start with its `verdict` and `profit`.
+
+    Raises:
+        InputError: The config or its data is wrong, or the problem has no answer.
+        SolverError: A solver failed.
+        MpoError: A policy clearly beat a bound. The error's `results` has the saved run.
+    """
     settings = flags("simulation", paths=paths, seed=seed, precision=precision)
     loaded, destination = load(config, out, overrides, settings, bounded=True)
     with session(loaded, destination, Workers(jobs, cluster), progress) as work:
@@ -142,9 +188,15 @@ def run(
 
 
 def write_report(*runs: Place | Result, out: Place | None = None) -> Path:
-    """Write one HTML page for a run, by default the latest, or for several side by side.
+    """Write one HTML page for a run, or for several side by side.
 
-    A run is given as a Result, as its folder or as its config file.
+    Args:
+        runs: Each is a `Result`, a run folder or a config file. By default, the latest run.
+        out: The page to write. By default `report.html` in the run's folder or, for several runs,
+            `comparison.html` in the first one's.
+
+    Returns:
+        The path of the page.
     """
     from mpo.report.page import write_page
 
@@ -181,12 +233,32 @@ def _default_page(runs: Sequence[Run]) -> Path:
 
 
 def load_problem(config: Source, *, overrides: Overrides = ()) -> Problem:
-    """A config's problem, to hand to `OSC`."""
+    """Read a config, and solve nothing.
+
+    Args:
+        config, overrides: As for `run`.
+
+    Returns:
+        The problem, to hand to `OSC`.
+    """
     return load(config, None, overrides)[0].problem
 
 
 def check(config: Source, *, overrides: Overrides = ()) -> dict[str, Any]:
-    """Validate a config, and raise if it is infeasible or unbounded. Nothing is written."""
+    """Look for mistakes in a config, and for limits that conflict or are missing. Write nothing.
+
+    Args:
+        config, overrides: As for `run`.
+
+    Returns:
+        A dict of what was read: `assets`, `horizon`, `period`, `objective`, `terms`, `policies`,
+        `notes` and `warnings`. Its `slow_terms` are those that need cvxpy, and its `signals` has
+        each signal's estimates. `unreachable_terminal` is None unless the limits on trades leave
+        too little time to reach `terminal`.
+
+    Raises:
+        InputError: The config is wrong. That includes `InfeasibleError` and `UnboundedError`.
+    """
     from mpo.bounds.diagnosis import examine
     from mpo.bounds.reachability import unreachable_terminal
 

@@ -33,13 +33,23 @@ def _array(given: Any, name: str) -> Array:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ControlProblem:
-    """Minimise the sum over t = 0..horizon of x'Qx/2 + x'Su + u'Ru/2 + q'x + r'u + psi_t(x, u),
-    where x_t+1 = A x_t + B u_t + c.
+    """A linear system with convex costs and no noise, for `OSC` to solve.
 
-    An array is constant, or has the period as a first axis. psi holds the bounds, which are
-    compiled, and whatever `prox(t, x, u, rho)` stands for: it returns the (x', u') that minimises
-    psi_t(x', u') + rho ||(x', u') - (x, u)||^2 / 2. `penalty(t, x, u)` gives that part's value, for
-    the objective. The bounds on x hold from t = 1.
+    It minimises the sum over t = 0..horizon of x'Qx/2 + x'Su + u'Ru/2 + q'x + r'u + ψ_t(x, u),
+    where x is the state and u the input. ψ holds the bounds, and any term that `prox` stands for.
+    Each array is constant, or has the period as its first axis.
+
+    Attributes:
+        horizon: The last period.
+        A, B, c: The dynamics: the next state is Ax + Bu + c.
+        Q, R, S, q, r: The quadratic and linear costs, which are zero by default.
+        x_min, x_max: Bounds on the state, from t = 1.
+        u_min, u_max: Bounds on the input.
+        initial: The first state. `OSC.solve` can give it instead.
+        prox: A function of (t, x, u, rho) that returns the point (y, v) at which your own term
+            plus rho ‖(y, v) − (x, u)‖² / 2 is least.
+        penalty: A function of (t, x, u) that gives that term's value, for the objective.
+        convex: Whether that term is convex.
     """
 
     horizon: int
@@ -58,7 +68,7 @@ class ControlProblem:
     initial: ArrayLike | None = None
     prox: Prox | None = None
     penalty: Callable[[int, Array, Array], float] | None = None
-    convex: bool = True  # of the function behind `prox`
+    convex: bool = True
 
     @cached_property
     def _data(self) -> dict[str, Array]:
@@ -130,13 +140,18 @@ class ControlProblem:
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """Robust control (section 4.3.5): one sequence of inputs for several candidate systems.
+    """Several candidate systems that must share one sequence of inputs, for `OSC` to solve.
 
-    It minimises their mean cost and meets the limits of all. The state is theirs, stacked.
+    It minimises their mean cost and meets the limits of all (O'Donoghue 2012, section 4.3.5). Its
+    state is their states, stacked.
+
+    Attributes:
+        problems: Each system's `ControlProblem`. They have the same horizon and sizes.
+        probabilities: Their weights, which add up to 1. By default they are equal.
     """
 
     problems: Sequence[ControlProblem]
-    probabilities: ArrayLike | None = None  # equal by default
+    probabilities: ArrayLike | None = None
 
     def __post_init__(self) -> None:
         if len({(each.horizon, np.shape(each.B)[-2:]) for each in self.problems}) != 1:

@@ -97,10 +97,19 @@ class CustomPolicy(Policy):
         return Decision(trades, True, status)
 
     def start(self, paths: int) -> None:
-        """Called before `trade` meets a new batch of this many paths."""
+        """Called before `trade` meets a new batch of paths. Override it to reset what you remember.
+
+        Args:
+            paths: How many paths the batch has.
+        """
 
     def observe(self, period: int, returns: Array) -> None:
-        """Called before the next `trade`, with the gross returns that followed this period's."""
+        """Called between one `trade` and the next. Override it to learn from the returns.
+
+        Args:
+            period: The period of the last trade.
+            returns: The gross returns that followed it, with a row for each path.
+        """
 
     def details(self) -> Mapping[str, float | str]:
         """Figures of its own, by name, for the report."""
@@ -129,7 +138,15 @@ class CustomPolicy(Policy):
         return self._limits.scales
 
     def project(self, period: int, holdings: Array, trades: Array) -> Array:
-        """The nearest trades that meet the period's limits."""
+        """Move trades within the config's limits.
+
+        Args:
+            period, holdings: As for `trade`.
+            trades: The trades that you want, in the shape of `holdings`.
+
+        Returns:
+            The nearest trades that meet the period's limits.
+        """
         allowed, status = self._limits.nearest(period, self.problem.state(holdings), trades)
         self.tally["projected"] += int(np.count_nonzero(status))
         return allowed

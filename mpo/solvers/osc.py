@@ -34,7 +34,15 @@ class Staged(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`status` is "solved" only if the residuals passed and every term is convex."""
+    """What `OSC.solve` found.
+
+    Attributes:
+        status: "solved" if the residuals are within the tolerances, or "heuristic" if they are
+            but a term is not convex. Otherwise "iteration_limit", "unbounded" or "numerical_error".
+        iterations: How many it took.
+        primal_residual: How far the result is from meeting the dynamics and the limits together.
+        dual_residual: How far it is from the conditions for an optimum.
+    """
 
     status: Status
     iterations: int
@@ -65,17 +73,18 @@ class Solution:
 
     @property
     def states(self) -> Array:
-        """A row for each of t = 0..T. They follow the dynamics to within the primal residual."""
+        """The states, a row for each of t = 0..T. They follow the dynamics to within a residual."""
         return self._point[0]
 
     @cached_property
     def inputs(self) -> Array:
-        """A row for each of t = 0..T."""
+        """The inputs or trades, a row for each of t = 0..T."""
         points = zip(self._solver.stages, *self._point, strict=True)
         return np.array([stage.variables.trades(x, v) for stage, x, v in points])
 
     @cached_property
     def objective(self) -> float:
+        """The total cost of those states and inputs."""
         total, weight = 0.0, 1.0
         for stage, x, v in zip(self._solver.stages, *self._point, strict=True):
             bent = sum(float(piece.value(piece.rows(x, v))) for piece in stage.pieces)
@@ -85,10 +94,17 @@ class Solution:
 
 
 class OSC:
-    """Solves a `ControlProblem`, `Scenarios`, or a config's problem at its mean returns.
+    """Operator splitting for control: a solver for one plan, which is quick to solve again.
 
-    The factorisation is kept from solve to solve. Without `rho`, the step sizes adapt during the
-    first solve, and again if a later one is slow. `backend` is by default chosen by structure.
+    It keeps its factorisation from one solve to the next.
+
+    Args:
+        problem: A `ControlProblem`, `Scenarios`, or what `load_problem` returns. The last is
+            solved at its mean returns.
+        rho: A fixed step size. By default, step sizes adapt during the first solve, and again if
+            a later one is slow.
+        alpha: The relaxation, between 0 and 2.
+        backend: The factorisation, "riccati" or "ldl". By default the problem's sparsity decides.
     """
 
     def __init__(
@@ -193,9 +209,17 @@ class OSC:
         eps_rel: float = 1e-3,
         max_iterations: int = 10_000,
     ) -> Solution:
-        """Iterate until the rule (4.5) holds.
+        """Solve the problem from an initial state.
 
-        The start is where the last solve ended, or a given solution, or zero if `warm` is false.
+        Args:
+            initial: The first state. By default that of the last solve, or else the problem's own.
+            warm: Where the iteration starts: where the last solve ended if True, at zero if False,
+                or at a given `Solution`.
+            eps_abs, eps_rel: The absolute and relative tolerances on the residuals.
+            max_iterations: When to give up.
+
+        Returns:
+            A `Solution`. Check its `status`.
         """
         self._initial = start = self._start(initial)
         splitting, first = self._splitting, self._iterates is None

@@ -22,10 +22,18 @@ def reproduce(
     cluster: str | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """A row for each figure of a paper, or of all five. `full` uses the papers' own sizes.
+    """Compute a paper's figures again, and check each one.
 
-    The column `held_to` says what a row is checked against. `ok` is true, false for a miss, or
-    missing where nothing can be compared; `status` says the same in words.
+    Args:
+        paper: One of "boyd2014", "calafiore2009", "skaf2009", "topcu2008" and "odonoghue2012".
+            By default, all five.
+        full: Whether to use the papers' own sizes and numbers of paths, which is slower.
+        jobs, cluster, progress: As for `run`.
+
+    Returns:
+        A DataFrame with a row for each figure. `value` is ours, and `held_to` says what it is
+        checked against. `ok` is true, false for a miss, or missing where nothing can be compared.
+        `status` says the same in words.
     """
     import pandas as pd
     from threadpoolctl import threadpool_limits
