@@ -12,6 +12,7 @@ from mpo.model import needs
 from mpo.model.parameters import Configurable
 from mpo.model.problem import Problem
 from mpo.model.state import Decision, State
+from mpo.solvers.descent import Descents
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,10 @@ class Policy(Configurable):
 
     def describe(self) -> Description:
         return Description()
+
+    def descents(self) -> Descents | None:
+        """For the compiled loop, if `step` is nothing but a coordinate descent."""
+        return None
 
     def overstep(self) -> float | None:
         """By how much of a typical position its trades may break a limit as mere rounding.

@@ -20,6 +20,7 @@ from mpo.model.term import Cost
 from mpo.policies.base import Description, Policy
 from mpo.policies.signals.tuning import tuned_values
 from mpo.policies.signals.values import SignalValues
+from mpo.solvers.descent import Descents
 from mpo.solvers.plan import NoPlanError
 from mpo.solvers.planner import Planner
 from mpo.solvers.preparation import prepare
@@ -87,6 +88,12 @@ class PlanningPolicy(Policy):
             raise diagnosis.unbounded_policy(
                 self.key, self.problem, self.scales, stages
             ) from failure
+
+    def descents(self) -> Descents | None:
+        has_own_step = type(self).step is not PlanningPolicy.step
+        if has_own_step or self.pull(0, self.problem.state()) is not None:
+            return None
+        return self.planner.descents()
 
     def overstep(self) -> None:
         return None

@@ -11,7 +11,7 @@ from mpo.model.loop import Event
 from mpo.model.matrix import Array
 from mpo.model.problem import Problem
 from mpo.model.returns.base import ReturnModel
-from mpo.model.state import Shock
+from mpo.model.state import Shock, State
 
 
 class ActiveRecording:
@@ -22,29 +22,26 @@ class ActiveRecording:
         self.problem = problem
         self.benchmark = problem.benchmark
         self.simulated = simulated
-        self._total = np.zeros(paths)
-        self._squares = np.zeros(paths)
-        self._periods = np.zeros(paths)
-        self._benchmark = np.full(paths, float(problem.state().wealth[0]))
-        self._expected_benchmark = self._benchmark.copy()
+        self._earned = np.zeros((problem.horizon, paths))  # the benchmark's net returns
+        self._expected = np.zeros((problem.horizon, paths))
 
     def add(self, event: Event, shock: Shock | None) -> None:
         """`shock` is what followed the event's trade."""
-        problem, period = self.problem, event.period
-        if shock is None:
-            return
-        earned = self._benchmark_return(period, shock)
-        before = event.state.wealth
-        is_open = before > 0
-        active = is_open * (event.following.wealth / np.where(is_open, before, 1.0) - 1 - earned)
-        self._total += active
-        self._squares += active**2 + is_open * self.benchmark.residual_variance
-        self._periods += is_open
-        # Adding up its expected gains gives the benchmark's mean, with little of the luck.
-        expected = problem.expected_returns(period, event.state, self.simulated)
-        mean_shock = Shock(1 + expected, shock.signals)
-        self._expected_benchmark += self._benchmark * self._benchmark_return(period, mean_shock)
-        self._benchmark *= 1 + earned
+        if shock is not None:
+            self._earned[event.period] = self._benchmark_return(event.period, shock)
+            self._expected[event.period] = self._expectation(event.period, event.state)
+
+    def add_stretch(self, in_assets: Array) -> None:
+        """Every period at once, from the net return of the benchmark's weights in the assets."""
+        state = self.problem.state()
+        unmoved = Shock(np.ones_like(state.holdings), state.signals)
+        for period, earned in enumerate(in_assets):
+            self._earned[period] = earned + self._benchmark_return(period, unmoved)
+            self._expected[period] = self._expectation(period, state)
+
+    def _expectation(self, period: int, state: State) -> Array:
+        expected = self.problem.expected_returns(period, state, self.simulated)
+        return self._benchmark_return(period, Shock(1 + expected, state.signals))
 
     def _benchmark_return(self, period: int, shock: Shock) -> Array:
         """Weights earn their assets' dividends. An index earns what its own prices do."""
@@ -54,13 +51,22 @@ class ActiveRecording:
         cash_rate = float(self.problem.financing.cash_rate[period])
         return self.benchmark.net_return(period, net_returns, cash_rate)
 
-    def columns(self) -> dict[str, Array]:
-        """For each path: the mean active return and its mean square, and the benchmark's value."""
-        periods = np.maximum(self._periods, 1)
+    def columns(self, wealth: Array) -> dict[str, Array]:
+        """For each path: the mean active return and its mean square, and the benchmark's value.
+
+        `wealth` is the account's before each period's trade, the closing one included.
+        """
+        is_open = wealth[:-1] > 0
+        periods = np.maximum(is_open.sum(axis=0), 1)
+        active = is_open * (wealth[1:] / np.where(is_open, wealth[:-1], 1.0) - 1 - self._earned)
+        squares = active**2 + is_open * self.benchmark.residual_variance
+        # Adding up its expected gains gives the benchmark's mean, with little of the luck.
+        growth = np.cumprod(np.vstack([np.ones_like(wealth[0]), 1 + self._earned]), axis=0)
+        gains = (growth[:-1] * self._expected).sum(axis=0)
         return {
-            "active_return": self._total / periods,
-            "active_square": self._squares / periods,
-            "benchmark_value": self._expected_benchmark,
+            "active_return": active.sum(axis=0) / periods,
+            "active_square": squares.sum(axis=0) / periods,
+            "benchmark_value": self.problem.state().wealth[0] * (1 + gains),
         }
 
 

@@ -13,9 +13,13 @@ from mpo.model.matrix import Array
 from mpo.policies.base import Description, Policy
 from mpo.policies.execution import Execution
 from mpo.simulation.active import ActiveRecording
+from mpo.simulation.compiled import CompiledLoop, Outcome
 from mpo.simulation.control_variates import ControlVariate, ValueSurprise
-from mpo.simulation.recording import Block, Recording
+from mpo.simulation.recording import Block, Recording, joined, sampled_by_asset
 from mpo.simulation.sampling import Sampler
+from mpo.simulation.today import Today
+
+COMPILED_BLOCK = 1024  # paths
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,18 +36,33 @@ class Rollout:
     def execution(self) -> Execution:
         return Execution(self.policy)
 
+    @cached_property
+    def compiled(self) -> CompiledLoop | None:
+        return CompiledLoop.of(self.execution, self.sampler, self.control)
+
     @property
     def block(self) -> int:
-        return self.sampler.fitting(self.description.block)
+        return self.sampler.fitting(COMPILED_BLOCK if self.compiled else self.description.block)
 
     def __call__(self, start: int, stop: int) -> Block:
+        numbers = np.arange(start, stop)
+        if self.compiled is None:
+            return self.on_numpy_loop(numbers)
         problem = self.policy.problem
-        paths = self.sampler.draw(start, stop)
-        recording = Recording(self.execution.limits, start, stop, len(paths.periods))
-        active = None
-        if problem.account is not None and problem.benchmark is not None:
-            active = ActiveRecording(problem, self.sampler.returns, stop - start)
-        luck = np.zeros(stop - start)
+        trailed = sampled_by_asset(numbers, problem.horizon + 1, len(problem.assets))
+        outcome = self.compiled.run(numbers, trailed)
+        troubled = np.setdiff1d(numbers, outcome.numbers)
+        blocks = [(outcome.numbers, self._closed(outcome))] if len(outcome.numbers) else []
+        blocks += [(troubled, self.on_numpy_loop(troubled))] if len(troubled) else []
+        return blocks[0][1] if len(blocks) == 1 else joined(blocks)
+
+    def on_numpy_loop(self, numbers: Array) -> Block:
+        """The paths with these numbers, on the loop that takes any problem and any policy."""
+        problem = self.policy.problem
+        paths = self.sampler.paths(numbers)
+        recording = Recording(self.execution.limits, numbers, len(paths.periods))
+        active = self._active_recording(len(numbers))
+        luck = np.zeros(len(numbers))
         if self.control is not None:
             luck += self.control.of_start(paths.initial)
 
@@ -59,12 +78,33 @@ class Rollout:
                 self._add_tail(recording, event, cost)
 
         simulate(self.execution, paths, record)
-        recording.path |= active.columns() if active else {}
-        block = recording.close(paths.returns)
+        return self._completed(recording.close(paths.returns), recording, active, luck)
+
+    def _closed(self, outcome: Outcome) -> Block:
+        """The compiled loop's paths, with their closing trade."""
+        problem = self.policy.problem
+        recording = Recording(self.execution.limits, outcome.numbers, problem.horizon + 1)
+        recording.add_stretch(outcome.stretch)
+        recording.add(Today(problem, problem.horizon, outcome.state).traded_by(self.execution))
+        active = self._active_recording(len(outcome.numbers))
+        if active is not None:
+            active.add_stretch(outcome.benchmark)
+        return self._completed(recording.close(None), recording, active, outcome.luck)
+
+    def _active_recording(self, paths: int) -> ActiveRecording | None:
+        problem = self.policy.problem
+        if problem.account is None or problem.benchmark is None:
+            return None
+        return ActiveRecording(problem, self.sampler.returns, paths)
+
+    def _completed(
+        self, block: Block, recording: Recording, active: ActiveRecording | None, luck: Array
+    ) -> Block:
+        columns = active.columns(recording.series["wealth"]) if active else {}
         for name, value in self.description.promises.items():
-            block[f"path/{name}"] = np.full(stop - start, value)
-        block["path/adjusted_cost"] = block["path/cost"] - luck
-        return block
+            columns[name] = np.full(len(luck), value)
+        columns["adjusted_cost"] = block["path/cost"] - luck
+        return block | {f"path/{name}": values for name, values in columns.items()}
 
     def _add_tail(self, recording: Recording, event: Event, cost: Array) -> None:
         """A simulation of an infinite horizon ends at the value function, which understates what is

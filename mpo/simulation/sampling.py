@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,11 +20,15 @@ class Sampler:
     seed: int
     periods: int  # the number of returns on a path
 
+    def generators(self, numbers: Iterable[int]) -> list[np.random.Generator]:
+        return [np.random.Generator(np.random.PCG64([self.seed, int(path)])) for path in numbers]
+
+    def paths(self, numbers: Iterable[int]) -> Paths:
+        return Paths.draw(self.problem, self.generators(numbers), self.periods, self.returns)
+
     def draw(self, start: int, stop: int) -> Paths:
         """The paths with the numbers from `start` to `stop`."""
-        seeds = ([self.seed, path] for path in range(start, stop))
-        generators = [np.random.Generator(np.random.PCG64(seed)) for seed in seeds]
-        return Paths.draw(self.problem, generators, self.periods, self.returns)
+        return self.paths(range(start, stop))
 
     def fitting(self, paths: int) -> int:
         """That many paths at once, or fewer where their returns would take over 200 MB."""

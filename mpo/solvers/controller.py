@@ -27,6 +27,8 @@ from mpo.solvers.projection import Projection
 from mpo.solvers.scales import Scales
 from mpo.solvers.separable import Separable
 
+DESCENT_ACCURACY = 0.1  # of the splitting loop's, for about the same error
+
 
 class Solved(NamedTuple):
     """A row a path."""
@@ -93,7 +95,7 @@ class Controller:
         """
         if self.descent is None:
             return self._split(first, states, carry, len(states), pull)
-        decisions, converged, *_ = self._descend(states, self.accuracy / 10, pull)
+        decisions, converged, *_ = self._descend(states, DESCENT_ACCURACY * self.accuracy, pull)
         status = np.zeros(len(states), int)
         if not converged.all():
             slow = np.flatnonzero(~converged)

@@ -29,6 +29,19 @@ class Descended(NamedTuple):
     cash_price: Array | float = 0.0  # what a dollar more to invest is worth, beyond that
 
 
+class Descents(NamedTuple):
+    """How a policy trades, where each period's trade is one descent from the state alone."""
+
+    by_period: list[Descent | AccountDescent]
+    tolerance: float
+    floor: float
+
+
+def tolerances(accuracy: float, size: float) -> tuple[float, float]:
+    """A sweep has settled if no holding moves by more than a share of the largest, plus a floor."""
+    return accuracy, 0.01 * accuracy * size
+
+
 @cache
 def _orders(size: int) -> Array:
     random = np.random.default_rng(0)
@@ -85,7 +98,7 @@ class Descent:
         results = np.empty((paths, n + 1))
         coordinate.descend(
             *(self.coupling, self.data, self.is_curved, self.orders),
-            *(accuracy, 0.01 * accuracy * size),
+            *tolerances(accuracy, size),
             *(_contiguous(states), _contiguous(pull), _work(3 * n + 1, paths), results),
         )
         return Descended(results[:, :n], results[:, n] == 0)
@@ -130,7 +143,7 @@ class AccountLimits:
         results: Array,
         coupling: Array | None = None,
         pull: Array | None = None,
-        tolerances: tuple[float, float] = (0.0, 0.0),
+        settled: tuple[float, float] = (0.0, 0.0),
     ) -> Array:
         """Descend if there is a `coupling`, then polish. Returns the decisions, cash included."""
         paths, n = len(states), self.data.shape[1]
@@ -139,7 +152,7 @@ class AccountLimits:
         account.descend_in_account(
             *(np.zeros(0) if coupling is None else coupling, self.data, self.scalars),
             _orders(n)[: 0 if coupling is None else None],
-            *tolerances,
+            *settled,
             given,
             np.zeros((1, n + 1)) if pull is None else _contiguous(pull),
             _work(3 * n + account.OUTPUTS + 2, paths),
@@ -192,7 +205,8 @@ class AccountDescent:
         limits.scalars[account.VALUE_SLOPE] = cost.v[-1]
         limits.scalars[account.PENALTY] = PENALTY * np.median(self.curvature)
         np.fill_diagonal(hessian, 0.0)
-        self._coupling = hessian.ravel()
+        self.coupling = hessian.ravel()
+        self.data, self.scalars, self.orders = limits.data, limits.scalars, _orders(len(hessian))
         self._limits = limits
 
     def solve(
@@ -203,7 +217,7 @@ class AccountDescent:
         if pull is not None:
             pull = np.column_stack([pull[:, :n] - pull[:, n:], pull[:, n]])
         results = np.empty((len(states), n + account.OUTPUTS))
-        tolerances = accuracy, 0.01 * accuracy * size
-        decisions = self._limits.run(states, results, self._coupling, pull, tolerances)
+        settled = tolerances(accuracy, size)
+        decisions = self._limits.run(states, results, self.coupling, pull, settled)
         running, worth, cash_price = results[:, n : n + account.CASH].T
         return Descended(decisions, (running == 0) & (worth > 0), worth, cash_price)

@@ -8,7 +8,8 @@ from mpo.model.matrix import Array
 from mpo.model.problem import Problem
 from mpo.model.stage import Stage
 from mpo.model.state import Decision, State
-from mpo.solvers.controller import Controller
+from mpo.solvers.controller import DESCENT_ACCURACY, Controller
+from mpo.solvers.descent import Descents, tolerances
 from mpo.solvers.scales import Scales
 
 SLOW_BLOCK = 8  # paths, where each is solved on its own
@@ -59,6 +60,14 @@ class Planner:
         solved = controller.decide(first, states, carry, self.plans.pull(period, state))
         trades = controller.stages[first].variables.trades(states, solved.decisions)
         return Decision(trades, solved.carry, solved.status)
+
+    def descents(self) -> Descents | None:
+        """Of every period before the last, if each has one."""
+        controllers = [self.controller(period)[0] for period in range(self.problem.horizon)]
+        solvers = [each.descent for each in controllers if each.descent is not None]
+        if len(solvers) < len(controllers):
+            return None
+        return Descents(solvers, *tolerances(DESCENT_ACCURACY * self.accuracy, self.scales.size))
 
     def costates(self, period: int, state: State, carry: Any) -> tuple[Array | None, Any]:
         """The slope of a one-stage plan's cost in the solvers' state, and a warm start."""

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from typing import Any
+
 from mpo.errors import SolverError
 from mpo.model.loop import Event, simulate
 from mpo.model.paths import Paths
+from mpo.model.problem import Problem
+from mpo.model.state import Decision, State
 from mpo.solvers.backends import choose
 from mpo.solvers.batch import Batch, Trial, Tuning
 from mpo.solvers.controller import Controller
@@ -20,10 +25,47 @@ def prepare(planner: Planner, plans_to_end: bool) -> None:
     first = planner.plans.stages_from(0)
     planner.is_shared = plans_to_end and choose(first) == "riccati"
     planner.block = 256 if len(first) == 1 else 64
+    if len(first) == 1 and _descends(planner):
+        return
     plans = _plans_on_the_mean_path(planner)
     batches = [each.prepare(plan) for each, plan in plans.items() if isinstance(plan, SplitPlan)]
     if len(batches) == len(planner.controllers) and batches[0].splitting.backend == "riccati":
         _tune(planner, batches)
+
+
+def _trial_stop(problem: Problem) -> int:
+    return min(problem.horizon // 3 + 1, TRIAL_PERIODS, max(problem.horizon - 1, 0))
+
+
+class _UnsettledError(Exception):
+    """Coordinate descent did not converge on a trial path."""
+
+
+@dataclass(frozen=True)
+class _ByDescent:
+    planner: Planner
+
+    def step(self, period: int, state: State, carry: Any) -> Decision:
+        controller, _ = self.planner.controller(period)
+        states = self.planner.problem.vector(period, state)
+        if not controller.descends(states, self.planner.plans.pull(period, state)):
+            raise _UnsettledError
+        return self.planner.step(period, state, carry)
+
+
+def _descends(planner: Planner) -> bool:
+    """Whether coordinate descent makes every trade of the trial paths. It needs no step sizes."""
+    problem = planner.problem
+    is_closed_for_it = problem.objective.closing_trade(problem, problem.initial) is not None
+    periods = problem.horizon + (problem.infinite or not is_closed_for_it)
+    if not periods or any(planner.controller(t)[0].descent is None for t in range(periods)):
+        return False
+    stop = min(_trial_stop(problem) + 1, periods - 1)
+    try:
+        simulate(_ByDescent(planner), Paths.for_training(problem, TRIAL_STREAM, 4 * WIDTH, stop))
+    except _UnsettledError:
+        return False
+    return stop > 0
 
 
 def _plans_on_the_mean_path(planner: Planner) -> dict[Controller, Plan]:
@@ -54,7 +96,7 @@ def _tune(planner: Planner, batches: list[Batch]) -> None:
     """Run trial paths part of the way, and tune on the states and the warm starts they bring."""
     problem = planner.problem
     latest = max(problem.horizon - 1, 0)
-    stop = min(problem.horizon // 3 + 1, TRIAL_PERIODS, latest)
+    stop = _trial_stop(problem)
     periods = sorted({stop, min(2 * stop, latest)}) if planner.is_shared else [stop]
     controller, _ = planner.controller(stop)
     tuned = controller.batch

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,10 +11,24 @@ from mpo.model.matrix import Array, Matrix
 from mpo.model.parameters import Configurable, Schedule
 
 
+class Gaussian(NamedTuple):
+    """Gross returns, or their logarithms, that are centres + (standard normals) roots."""
+
+    centres: Schedule
+    roots: Schedule
+    is_log: bool
+
+
 class ReturnModel(Configurable):
     """Gross returns, so 1.01 is a gain of 1%. Period t's return applies to its post-trade state."""
 
     registry: ClassVar[dict[str, Any]] = {}
+
+    def __init_subclass__(cls) -> None:
+        """A model with a `draw` of its own does not inherit the form of its parent's."""
+        super().__init_subclass__()
+        if "draw" in vars(cls) and "gaussian" not in vars(cls):
+            cls.gaussian = ReturnModel.gaussian  # type: ignore[method-assign]
 
     @property
     def independent(self) -> bool:
@@ -30,6 +44,10 @@ class ReturnModel(Configurable):
     def draw(self, generator: np.random.Generator, periods: Array) -> Array:
         """One row of returns for each entry of `periods`. A path asks for 0, 1, ..., T-1."""
         raise NotImplementedError
+
+    def gaussian(self) -> Gaussian | None:
+        """What `draw` does, if it has this form. The compiled loop then does that itself."""
+        return None
 
     def notes(self) -> list[str]:
         """What the user should be told about the distribution."""

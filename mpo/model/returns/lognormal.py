@@ -17,7 +17,7 @@ from mpo.model.parameters import (
     Shape,
     combine,
 )
-from mpo.model.returns.base import ReturnModel, at, correlated
+from mpo.model.returns.base import Gaussian, ReturnModel, at, correlated
 from mpo.model.returns.normal import Normal
 
 
@@ -53,6 +53,9 @@ class Lognormal(ReturnModel):
     def draw(self, generator: np.random.Generator, periods: Array) -> Array:
         return np.exp(at(self.log_mean, periods) + correlated(generator, self._roots, periods))
 
+    def gaussian(self) -> Gaussian | None:
+        return Gaussian(self.log_mean, self._roots, is_log=True)
+
 
 def relative_moments(model: ReturnModel) -> Schedule:
     """E[r r'] / (E[r] E[r]'), less one, by period."""
@@ -84,6 +87,9 @@ class Moments(Normal):
         if self._lognormal is None:
             return super().draw(generator, periods)
         return self._lognormal.draw(generator, periods)
+
+    def gaussian(self) -> Gaussian | None:
+        return super().gaussian() if self._lognormal is None else self._lognormal.gaussian()
 
     def notes(self) -> list[str]:
         if self._lognormal is None:

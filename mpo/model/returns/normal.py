@@ -18,7 +18,7 @@ from mpo.model.parameters import (
     Shape,
     combine,
 )
-from mpo.model.returns.base import ReturnModel, at, correlated
+from mpo.model.returns.base import Gaussian, ReturnModel, at, correlated
 
 
 class _NetMean(ReturnModel):
@@ -49,6 +49,9 @@ class Normal(_NetMean):
 
     def draw(self, generator: np.random.Generator, periods: Array) -> Array:
         return 1 + at(self.mean, periods) + correlated(generator, self._roots, periods)
+
+    def gaussian(self) -> Gaussian | None:
+        return Gaussian(self.mean.map(lambda mean: 1 + mean), self._roots, is_log=False)
 
 
 class Factor(_NetMean):

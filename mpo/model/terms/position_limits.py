@@ -70,8 +70,7 @@ class Universe(Limit):
         return -size, size
 
     def excess(self, step: Step) -> Array:
-        outside = np.abs(step.post_trade) * (self.assets[step.period] <= 0)
-        return np.asarray(outside.max(axis=-1))
+        return range_excess(step.post_trade, self._limits(step.period))
 
     def constraints(self, step: Step) -> list[Any]:
         return range_constraints(step.post_trade, self._limits(step.period), step.unit)

@@ -80,7 +80,7 @@ def _cash_price(scalars: Array, shifted: Any, value: Any) -> Any:
 
 
 @inner
-def _sweeps(
+def sweep_in_account(
     coupling: Array,
     data: Array,
     scalars: Array,
@@ -153,7 +153,7 @@ def _sweeps(
 
 
 @inner
-def _polish(data: Array, scalars: Array, work: Array) -> None:
+def polish(data: Array, scalars: Array, work: Array) -> None:
     """Meet the limits to rounding, by moving only assets that are traded and have room.
 
     A path whose limits that does not meet is marked as still running.
@@ -220,8 +220,8 @@ def descend_in_account(
         load_block(states, group, work, n + OUTPUTS)
         if len(orders):
             load_block(pull, group, work, 2 * n + OUTPUTS + 1)
-            _sweeps(coupling, data, scalars, orders, tolerance, floor, work)
+            sweep_in_account(coupling, data, scalars, orders, tolerance, floor, work)
         else:
             load_block(results, group, work, 0)
-        _polish(data, scalars, work)
+        polish(data, scalars, work)
         store_block(work, 0, results, group)
