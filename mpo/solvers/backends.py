@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from mpo.model.algebra import Quadratic, Value
 from mpo.model.matrix import Array, Matrix
 from mpo.model.stage import Stage
+from mpo.solvers.dense_plan import LARGEST, DensePlan
 from mpo.solvers.kernels.ldl import Ldl
 from mpo.solvers.kernels.loop import Riccati
 from mpo.solvers.kernels.products import Operators
@@ -103,6 +105,14 @@ class RiccatiStep:
                 table.append([inverse, 0, *(pool.matrix(each, dense=True) for each in both), 0])
         rows, offset = np.array(table[::-1], dtype=np.int64), np.concatenate(offsets[::-1])
         self.factors = Riccati(rows, pool.operators(), offset), NO_LDL
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledStep:
+    """The same factors, of a small plan with curvature in every direction."""
+
+    factors: tuple[Riccati, Ldl]
+    flat_slope: float = 0.0
 
 
 class _Triplets:
@@ -212,4 +222,16 @@ class LdlStep:
         )
 
 
-STEPS: dict[str, type[RiccatiStep | LdlStep]] = {"riccati": RiccatiStep, "ldl": LdlStep}
+class Factoriser:
+    """Factors one plan's quadratic step, for any step sizes."""
+
+    def __init__(self, stages: Sequence[Stage], backend: Backend) -> None:
+        self.stages = stages
+        self.backend = backend
+        is_small = backend == "riccati" and sum(stages[0].cost.vx.shape) <= LARGEST
+        self._dense = DensePlan(stages) if is_small else None
+
+    def __call__(self, rho: Array) -> CompiledStep | RiccatiStep | LdlStep:
+        if self._dense is not None and (factors := self._dense.factor(rho)):
+            return CompiledStep((factors, NO_LDL))
+        return (RiccatiStep if self.backend == "riccati" else LdlStep)(self.stages, rho)

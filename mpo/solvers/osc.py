@@ -14,7 +14,7 @@ from mpo.errors import InputError
 from mpo.model.matrix import Array
 from mpo.model.pieces import External, Kinked
 from mpo.model.stage import Stage
-from mpo.solvers.backends import STEPS, Backend
+from mpo.solvers.backends import Backend
 from mpo.solvers.scales import measure
 from mpo.solvers.separable import Separable
 from mpo.solvers.splitting import Iterates, Outcome, Splitting, Tolerance
@@ -115,7 +115,8 @@ class OSC:
         alpha: float = 1.8,
         backend: Backend | None = None,
     ) -> None:
-        if not (0 < alpha < 2 and (rho is None or 0 < rho < np.inf) and backend in (None, *STEPS)):
+        is_known = backend in (None, *get_args(Backend))
+        if not (0 < alpha < 2 and (rho is None or 0 < rho < np.inf) and is_known):
             raise InputError(
                 "a setting of OSC is out of range",
                 remedy="Give rho above 0, alpha between 0 and 2, and backend riccati or ldl.",

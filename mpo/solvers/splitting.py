@@ -11,7 +11,7 @@ import numpy as np
 
 from mpo.model.matrix import Array
 from mpo.model.stage import Stage
-from mpo.solvers.backends import STEPS, Backend, choose
+from mpo.solvers.backends import Backend, Factoriser, choose
 from mpo.solvers.kernels.lanes import WIDTH, aligned
 from mpo.solvers.kernels.loop import BUDGET, ROW, Settings, Work, solve_blocks
 from mpo.solvers.packing import pack
@@ -78,12 +78,13 @@ class Splitting:
         self.backend = backend or choose(stages)
         self.program = pack(stages)
         self.row_starts: list[int] = self.program.stages[:, ROW].tolist()
+        self._factorise = Factoriser(self.stages, self.backend)
         self.refactor(rho)
 
     def refactor(self, rho: Array) -> None:
         self.rho, self._step = rho, 1 / rho
         vars(self).pop("factorisation", None)  # frees its memory first
-        self.factorisation = STEPS[self.backend](self.stages, rho)
+        self.factorisation = self._factorise(rho)
         self._single: tuple[Any, ...] | None = None
 
     def _tables(self, dtype: Any) -> tuple[Any, ...]:

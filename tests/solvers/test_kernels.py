@@ -38,6 +38,27 @@ def test_loop_matches_clarabel(paths, backend, single):
     assert found == pytest.approx(first_decisions(problem, states), abs=2e-4 if single else 2e-5)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_the_compiled_recursion_is_the_general_one(seed):
+    terms = [["spread"], ["neutral", "spread"], ["variance", "quadratic"], ["short_ratio"]][
+        seed % 4
+    ]
+    config = random_config(seed, terms, dollars := 1000.0 ** (seed % 4))
+    if seed % 3 == 0:
+        config |= {"account": {"cash_rate": 0.01}, "capital": 3 * dollars, "terminal": "hold"}
+        config["costs"].pop("quadratic", None)
+    problem = load(config)[0].problem
+    stages, scales = problem.stages(), measure(problem.stages(), problem.start)
+    splitting = Splitting(stages, Rows(stages, scales).guess)
+    assert isinstance(splitting.factorisation, backends.CompiledStep)
+    found = []
+    for step in (splitting.factorisation, backends.RiccatiStep(stages, splitting.rho)):
+        splitting.factorisation = step
+        splitting.solve(problem.start[None], splitting.iterates(1), Tolerance(0, 0, 0, 0), 3)
+        found.append(np.hstack(splitting.trajectory()))
+    assert found[0] == pytest.approx(found[1], abs=1e-9 * dollars)
+
+
 def test_a_path_does_not_depend_on_its_block():
     problem = load(random_config(4, ["spread", "leverage"]))[0].problem
     states = np.random.default_rng(0).uniform(-1, 1, (20, len(problem.assets)))
