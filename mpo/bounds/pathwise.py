@@ -11,6 +11,7 @@ import numpy as np
 from mpo.bounds.base import method
 from mpo.bounds.bellman import certify, exactness, for_policies
 from mpo.bounds.chain import ACCURACY, Chain, solve_dual
+from mpo.bounds.known_returns import KnownReturns
 from mpo.errors import SolverError
 from mpo.model.algebra import Value
 from mpo.model.matrix import Array, Matrix
@@ -22,6 +23,7 @@ from mpo.model.state import Shock
 from mpo.solvers.plan import NoPlanError, Plan
 from mpo.solvers.scales import measure
 
+PATH_ACCURACY = 30 * ACCURACY  # of a path's plan. A rougher one would only loosen the bound
 TRAINING_STEPS = 1.5, 1.2, 1.0, 0.7, 0.5
 TRAINING_STREAM = 100
 SHRINKAGE = 0.8  # of the fit, which is noisy
@@ -59,6 +61,12 @@ class Pathwise:
         self._gains, self._warm = chain.gains, certificate.dual.warm
         self._zeros = [np.zeros_like(chain.curvatures[0])] * len(ahead)
         self._planned = certificate.dual.plan.states, certificate.dual.plan.decisions
+        self._known: KnownReturns | None = None
+        has_dividends = getattr(problem.dynamics, "dividend_yield", None) is not None
+        if chain.is_strict and self._warm is not None and problem.horizon and not has_dividends:
+            self._known = KnownReturns.of(
+                self._stages, self._gains, problem.start, self.scales, self._warm, PATH_ACCURACY
+            )
         self.penalty: Array | None = None  # G
         if tune and chain.is_strict and self._warm is not None and not exactness(problem):
             with suppress(NoPlanError, SolverError):
@@ -77,6 +85,28 @@ class Pathwise:
         self, initial: Array, shocks: Sequence[Shock], penalty: Array | None
     ) -> tuple[float, Plan, Array]:
         """The value, the decisions that foresight makes, and each period's surprise."""
+        found = self._from_tables(initial, shocks, penalty) if self._known else None
+        value, plan, surprises = found or self._from_stages(initial, shocks, penalty)
+        # Without G, the Bellman bound's own tangents give exactly 0, so the better one is taken.
+        return self.bellman + (max(value, 0.0) if penalty is None else value), plan, surprises
+
+    def _from_tables(
+        self, initial: Array, shocks: Sequence[Shock], penalty: Array | None
+    ) -> tuple[float, Plan, Array] | None:
+        assert self._known is not None
+        growth = np.array([shock.returns for shock in shocks])
+        planned = self._planned[1][: len(growth)]
+        surprises = (growth - self._known.mean_growth) * planned
+        slopes = np.zeros_like(planned) if penalty is None else surprises @ penalty.T
+        found = self._known.solve(initial, growth, slopes)
+        if found is None:
+            return None
+        constant = self.problem.discount ** np.arange(len(growth)) @ (slopes * planned).sum(axis=1)
+        return found[0] - float(constant), found[1], surprises
+
+    def _from_stages(
+        self, initial: Array, shocks: Sequence[Shock], penalty: Array | None
+    ) -> tuple[float, Plan, Array]:
         problem = self.problem
         stages, surprises = [], []
         for t, (stage, shock, x, v) in enumerate(
@@ -91,11 +121,8 @@ class Pathwise:
             stages.append(replace(stage, transition=transition, cost=cost))
         stages.append(replace(self._stages[-1], transition=self._stages[-1].transition.certain()))
         chain = Chain(stages, self._gains, self._zeros, False, np.zeros(len(stages)))
-        dual = solve_dual(problem, chain, stages, initial, self.scales, self._warm, 30 * ACCURACY)
-        value = float(dual.values[0](initial)) - dual.margin
-        # Without G, the Bellman bound's own tangents give exactly 0, so the better one is taken.
-        value = max(value, 0.0) if penalty is None else value
-        return self.bellman + value, dual.plan, np.array(surprises)
+        dual = solve_dual(problem, chain, stages, initial, self.scales, self._warm, PATH_ACCURACY)
+        return float(dual.values[0](initial)) - dual.margin, dual.plan, np.array(surprises)
 
     def _fit(self) -> Array | None:
         """Damped Newton steps towards the G at which decisions ignore the coming surprise.

@@ -35,7 +35,9 @@ class Usage(NamedTuple):
 
     def rates(self) -> Array:
         """The four rates, with a column for each row."""
-        return np.array([np.broadcast_to(rate, len(self.rows)) for rate in self[1:]], dtype=float)
+        rates = np.empty((4, len(self.rows)))
+        rates[0], rates[1], rates[2], rates[3] = self[1:]
+        return rates
 
 
 class Form:
@@ -258,10 +260,11 @@ class Form:
             numbers, rates = [], []
             for usage in usages:
                 rows = usage.rows
-                used = np.abs(usage.rates()).sum(axis=0) > 0
+                own = usage.rates()
+                used = own.any(axis=0)
                 if not used.any():
                     continue
-                rates.append(usage.rates()[:, used])
+                rates.append(own[:, used])
                 if (taken.setdefault(rows, np.zeros(len(rows), bool)) & used).any():
                     rows = rows.take(used).minus(0.0)
                     used = np.ones(len(rows), bool)

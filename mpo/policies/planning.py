@@ -27,7 +27,7 @@ from mpo.solvers.preparation import prepare
 from mpo.solvers.scales import Scales, scales_of
 
 # The default tolerances of the splitting loop.
-ONE_TRADE, BACKTEST, ONE_STAGE, MANY_STAGES = 1e-7, 1e-5, 1e-4, 1e-3
+ONE_TRADE, BACKTEST, ONE_STAGE, MANY_STAGES = 1e-7, 1e-4, 1e-4, 1e-3
 
 
 def with_cost(stage: Stage, cost: Cost) -> Stage:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from mpo.model.algebra import Quadratic, Value
 from mpo.model.matrix import Array, Matrix
 from mpo.model.stage import Stage
 from mpo.solvers.dense_plan import LARGEST, DensePlan
-from mpo.solvers.kernels.ldl import Ldl
+from mpo.solvers.kernels.lanes import WIDTH, aligned
+from mpo.solvers.kernels.ldl import Ldl, solve_sides
 from mpo.solvers.kernels.loop import Riccati
 from mpo.solvers.kernels.products import Operators
 from mpo.solvers.packing import Pool
@@ -142,19 +143,20 @@ class _Triplets:
         return coo_array((values, (rows, columns)), shape=(size, size))
 
 
-def _border(
-    solver: Any, size: int, blocks: list[tuple[int, Array]]
-) -> tuple[Array, int, Operators]:
+def _border(ldl: Ldl, primal: int, blocks: list[tuple[int, Array]]) -> tuple[Array, int, Operators]:
     """The Woodbury correction for some factors F, each of which adds F'F at a place."""
     columns = []
+    sides, solved = aligned(len(ldl.constant), WIDTH), aligned(primal, WIDTH)
     for place, factor in blocks:
-        for row in factor:
-            side = np.zeros(size)
-            side[place : place + len(row)] = row
-            solved = solver.solve(side)
-            columns.append(np.concatenate([f @ solved[at : at + f.shape[1]] for at, f in blocks]))
+        for rows in np.split(factor, range(WIDTH, len(factor), WIDTH)):
+            sides[:] = 0.0
+            sides[ldl.position[place : place + rows.shape[1]], : len(rows)] = rows.T
+            solve_sides(ldl, solved, sides)
+            products = np.vstack([f @ solved[at : at + f.shape[1]] for at, f in blocks])
+            columns.append(products[:, : len(rows)])
+    inner = np.hstack(columns)
     pool, table, rank = Pool(), [], 0
-    pool.matrix(Matrix.of(np.linalg.inv(np.eye(len(columns)) + columns)), dense=True)
+    pool.matrix(Matrix.of(np.linalg.inv(np.eye(len(inner)) + inner)), dense=True)
     for place, factor in blocks:
         both = (pool.matrix(Matrix.of(each), dense=True) for each in (factor, factor.T))
         table.append([*both, place, factor.shape[1], rank])
@@ -213,13 +215,11 @@ class LdlStep:
         side = np.concatenate(sides)
         force = float(np.abs(diagonal[0] * solver.solve(side)[:primal]).max())
         self.flat_slope = force if force > 1e-4 * np.abs(side[:primal]).max() > 0 else 0.0
-        correction = _border(solver, size, border) if border else NO_BORDER
         starts, rows = lower.indptr.astype(np.int64), lower.indices.astype(np.int32)
         position, constant = np.argsort(order).astype(np.int64), side[order]
-        self.factors = (
-            NO_RICCATI,
-            Ldl(starts, rows, lower.data, 1 / pivots, position, constant, weights, *correction),
-        )
+        tables = starts, rows, lower.data, 1 / pivots, position, constant, weights
+        correction = _border(Ldl(*tables, *NO_BORDER), primal, border) if border else NO_BORDER
+        self.factors = NO_RICCATI, Ldl(*tables, *correction)
 
 
 class Factoriser:
@@ -229,9 +229,9 @@ class Factoriser:
         self.stages = stages
         self.backend = backend
         is_small = backend == "riccati" and sum(stages[0].cost.vx.shape) <= LARGEST
-        self._dense = DensePlan(stages) if is_small else None
+        self.dense = DensePlan(stages) if is_small else None
 
     def __call__(self, rho: Array) -> CompiledStep | RiccatiStep | LdlStep:
-        if self._dense is not None and (factors := self._dense.factor(rho)):
+        if self.dense is not None and (factors := self.dense.factor(rho)):
             return CompiledStep((factors, NO_LDL))
         return (RiccatiStep if self.backend == "riccati" else LdlStep)(self.stages, rho)

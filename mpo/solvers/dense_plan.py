@@ -9,9 +9,10 @@ import numpy as np
 from mpo.model.algebra import Affine, Transition
 from mpo.model.matrix import Array, Matrix
 from mpo.model.stage import Stage
+from mpo.solvers.kernels.lanes import WIDTH, aligned
 from mpo.solvers.kernels.loop import Riccati
 from mpo.solvers.kernels.products import DENSE, DIAGONAL, Operators
-from mpo.solvers.kernels.riccati import EQUALITIES, factor_stages
+from mpo.solvers.kernels.riccati import EQUALITIES, MOVE, factor_stages
 from mpo.solvers.packing import Pool
 
 LARGEST = 130  # states plus decisions; beyond that, LAPACK is the quicker
@@ -22,9 +23,8 @@ def _write(target: Array, matrix: Matrix) -> None:
     if not matrix.is_diagonal:
         target[:] = matrix.array()
     elif matrix.diagonal is not None:
-        np.einsum("ii->i", target[: len(matrix.diagonal), : len(matrix.diagonal)])[:] = (
-            matrix.diagonal
-        )
+        step = target.shape[1] + 1
+        target.flat[: len(matrix.diagonal) * step : step] = matrix.diagonal
 
 
 def _rows(parts: Sequence[Affine], n: int, m: int, spare: int = 0) -> Array:
@@ -77,7 +77,8 @@ class DensePlan:
         self.m, self.n = m, n = stages[0].cost.vx.shape
         pool = Pool()
         known: dict[Stage, tuple[list[int], list[int]]] = {}
-        table, operators, uses = [], [], []
+        operators: list[list[int]] = []
+        table, uses = [], []
         row = start = 0
         for stage in stages:
             if stage not in known:
@@ -102,11 +103,19 @@ class DensePlan:
         self._data = pool.operators().numbers
         self._gains = start
 
+    def regrow(self, growth: Array) -> None:
+        """Replace the diagonal transitions of the first stages, which must each have their own."""
+        diagonal = np.arange(self.n) * (self.m + self.n + 2)
+        starts = self._table[: len(growth), MOVE, None]
+        root_of_discount = self._data[starts + (self.n + 1) * (self.m + self.n + 1) - 1]
+        self._data[starts + diagonal] = root_of_discount * growth
+
     def factor(self, rho: Array) -> Riccati | None:
         """None if a direction has no curvature, or an equality cannot be met by a decision."""
         n, m = self.n, self.m
         size = m + n + 1 + int(self._table[:, EQUALITIES].max())
-        work = np.empty(size * (size + 1)), np.zeros((n + 1) ** 2), np.empty((n + 1) * (m + n + 1))
+        chunks = aligned((size + 1) * -(-size // WIDTH), WIDTH)
+        work = chunks.ravel(), chunks, np.zeros((n + 1) ** 2), np.empty((n + 1) * (m + n + 1))
         gains, offsets = np.empty(self._gains), np.empty(len(self._table) * m)
         if not factor_stages(self._table, self._data, rho, n, m, work, gains, offsets):
             return None

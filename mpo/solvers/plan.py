@@ -130,7 +130,7 @@ def splitting_patience(stages: Sequence[Stage]) -> int:
     """The iterations after which Clarabel is the quicker way, which is sooner on a small plan."""
     if not InteriorPoint.suits(stages):
         return ITERATIONS
-    return int(np.clip(20 * len(stages[0].cost.v), 600, ITERATIONS))
+    return min(max(20 * len(stages[0].cost.v), 600), ITERATIONS)
 
 
 def by_splitting(

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from mpo.model.algebra import Affine
 from mpo.model.matrix import Array
 from mpo.model.pieces import Ball, Cone, Kinked, ShareLimit, TailLimit
 from mpo.model.stage import Stage
@@ -39,8 +38,6 @@ class Restoration:
         count += len(self._cones) + len(self._budgets)
         is_portfolio = stage.transition.mean.x.is_zero
         self.is_useful = is_portfolio and not stage.slow and 0 < count <= MOST_ROWS
-        if self.is_useful and self._budgets:
-            self._kinked_rows = Affine.stack([piece.rows for piece in stage.kinked])
 
     def _limits(self, states: Array, decisions: Array) -> tuple[Array, Array]:
         """Each limit's excess, (paths, limits), and its gradient, (paths, limits, m)."""
@@ -58,12 +55,14 @@ class Restoration:
             values = cone.rows(states, decisions)
             excesses.append(cone.excess(values)[:, None])
             gradients.append(cone.rows.v.T.apply(cone.normal(values))[:, None])
+        kinked = [piece.rows for piece in self.stage.kinked] if self._budgets else []
         for budget in self._budgets:
-            values = self._kinked_rows(states, decisions)
+            values = np.hstack([rows(states, decisions) for rows in kinked])
             rates = np.zeros_like(values)
             rates[:, budget.rows] = np.where(values[:, budget.rows] > 0, budget.plus, -budget.minus)
+            parts = zip(kinked, self.stage.split(rates), strict=False)
             excesses.append(budget.excess(values)[:, None])
-            gradients.append(self._kinked_rows.v.T.apply(rates)[:, None])
+            gradients.append(np.sum([rows.v.T.apply(own) for rows, (_, own) in parts], 0)[:, None])
         return np.hstack(excesses), np.concatenate(gradients, axis=1)
 
     def step(self, states: Array, decisions: Array, size: float, slack: float) -> Array | None:

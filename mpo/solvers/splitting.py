@@ -11,9 +11,9 @@ import numpy as np
 
 from mpo.model.matrix import Array
 from mpo.model.stage import Stage
-from mpo.solvers.backends import Backend, Factoriser, choose
+from mpo.solvers.backends import Backend, CompiledStep, Factoriser, choose
 from mpo.solvers.kernels.lanes import WIDTH, aligned
-from mpo.solvers.kernels.loop import BUDGET, ROW, Settings, Work, solve_blocks
+from mpo.solvers.kernels.loop import B_BACK, BUDGET, ROW, B, Settings, Work, solve_blocks
 from mpo.solvers.packing import pack
 from mpo.solvers.scales import Scales
 
@@ -86,6 +86,24 @@ class Splitting:
         vars(self).pop("factorisation", None)  # frees its memory first
         self.factorisation = self._factorise(rho)
         self._single: tuple[Any, ...] | None = None
+
+    @property
+    def is_compiled(self) -> bool:
+        return isinstance(self.factorisation, CompiledStep)
+
+    def regrow(self, growth: Array, rho: Array) -> bool:
+        """Give the first stages other diagonal transitions, in the tables and not in `stages`.
+
+        So the result holds only while the factors are compiled ones. Returns whether they are.
+        """
+        assert self._factorise.dense is not None
+        self._factorise.dense.regrow(growth)
+        table, numbers, _ = self.program.operators
+        for column, scale in ((B, 1.0), (B_BACK, self.stages[0].transition.discount)):
+            starts = table[5 * self.program.stages[: len(growth), column] + 3]
+            numbers[starts[:, None] + np.arange(self.program.n)] = scale * growth
+        self.refactor(rho)
+        return self.is_compiled
 
     def _tables(self, dtype: Any) -> tuple[Any, ...]:
         """The kernel's first arguments, in the precision of the iterates."""

@@ -4,8 +4,10 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+from mpo.bounds import pathwise
 from mpo.bounds.pathwise import Pathwise
 from mpo.experiment.bounding import bound_samples
+from mpo.model.paths import Paths
 from mpo.simulation.statistics import Estimate
 from tests.problems import bound_policy, load, random_config, simulated, traded
 
@@ -46,14 +48,31 @@ def grid_optimum():
 def test_bounds_and_policies_bracket_grid_dynamic_programming():
     (config, bounds), optimum = load(ONE_ASSET), grid_optimum()
     samples = bound_samples(config, "pathwise")(0, 400)["path/bound"]
-    pathwise = Estimate.of(samples)
-    assert bounds().value < pathwise.mean - 10 * pathwise.stderr
-    assert pathwise.mean <= optimum + 3 * pathwise.stderr
+    sampled = Estimate.of(samples)
+    assert bounds().value < sampled.mean - 10 * sampled.stderr
+    assert sampled.mean <= optimum + 3 * sampled.stderr
     names = "adp mpc minmax short markowitz fixed_weights buy_and_hold no_transaction_costs"
     for name in names.split():
         result = simulated(config, bounds, name, 1024)
         assert result["cost"] + 3 * result["stderr"] >= optimum, name
         assert result["max_violation"] < 1e-9
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_one_set_of_tables_gives_the_value_of_each_paths_own_stages(seed, monkeypatch):
+    monkeypatch.setattr(pathwise, "PATH_ACCURACY", 1e-8)
+    terms = [["spread", "long_only"], ["root_impact", "neutral"], ["short_fee", "leverage"]]
+    dollars = 1000.0 ** (seed % 4)
+    problem = load(random_config(seed, terms[seed % 3], dollars))[0].problem
+    bound = Pathwise(problem, tune=False)
+    size = len(problem.assets)
+    penalty = np.random.default_rng(seed).normal(0, 0.05 / dollars, (size, size))
+    paths = Paths.for_training(problem, 0, 3, problem.horizon)
+    for row in range(3):
+        given = problem.start, paths.shocks_of(row), penalty
+        quick, expected = bound._from_tables(*given), bound._from_stages(*given)
+        assert quick[0] == pytest.approx(expected[0], abs=1e-7 * dollars)
+        assert quick[2] == pytest.approx(expected[2], abs=1e-12 * dollars)
 
 
 def test_a_paths_value_is_the_penalised_problem_with_foresight():

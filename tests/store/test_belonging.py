@@ -194,12 +194,12 @@ def test_results_and_blocks_of_other_versions_are_kept_apart(folder, monkeypatch
     others = session.versions() | {package: "0.9"}
     with monkeypatch.context() as patch:
         patch.setattr(session, "versions", lambda: others)
-        earlier = mpo.simulate("small.yaml", ["adp", "markowitz"], paths=256)
+        earlier = mpo.simulate("small.yaml", ["adp", "markowitz"], paths=1024)
     starts = []
     call = Rollout.__call__
     monkeypatch.setattr(Rollout, "__call__", lambda job, a, b: starts.append(a) or call(job, a, b))
     monkeypatch.setattr(writer.shutil, "rmtree", keeping_blocks(shutil.rmtree))
-    later = mpo.simulate("small.yaml", "adp", paths=512, jobs=1)
+    later = mpo.simulate("small.yaml", "adp", paths=2048, jobs=1)
     assert starts[0] == 0
     assert later.json()["policies"].keys() == {"adp"}
     old, new = cli("report", earlier.folder, later.folder, "--json")["runs"]

@@ -80,12 +80,12 @@ def test_a_commit_that_fails_anywhere_leaves_the_old_run_or_the_new(folder, monk
 
 
 def test_more_paths_extend_a_run(folder, monkeypatch):
-    mpo.simulate("small.yaml", "adp", paths=512)
+    mpo.simulate("small.yaml", "adp", paths=2048)
     starts, call = [], Rollout.__call__
     monkeypatch.setattr(Rollout, "__call__", lambda job, a, b: starts.append(a) or call(job, a, b))
-    extended = mpo.simulate("runs/small", "adp", paths=1024)
-    assert starts == [512, 768]
-    same(extended, mpo.simulate("small.yaml", "adp", paths=1024, out="whole"), "paths/adp")
+    extended = mpo.simulate("runs/small", "adp", paths=4096)
+    assert starts == [2048, 3072]
+    same(extended, mpo.simulate("small.yaml", "adp", paths=4096, out="whole"), "paths/adp")
 
 
 def test_two_commands_at_once_both_land(spawn):

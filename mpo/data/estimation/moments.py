@@ -6,6 +6,8 @@ missing, and `weights` is None if rows count equally.
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 
@@ -52,14 +54,26 @@ def principal_factors(
     scaled = deviations / np.sqrt((rows if known is None else known.sum(axis=0)) - 1)
     factors = min(factors, rows - 1, assets)
     if rows <= assets:
-        scores = np.linalg.eigh(scaled @ scaled.T)[1][:, ::-1][:, :factors]
-        loadings = scaled.T @ scores
+        loadings = scaled.T @ _leading(scaled @ scaled.T, factors)[1]
     else:
-        variances, directions = np.linalg.eigh(scaled.T @ scaled)
-        loadings = (directions * np.sqrt(np.maximum(variances, 0)))[:, ::-1][:, :factors]
+        variances, directions = _leading(scaled.T @ scaled, factors)
+        loadings = directions * np.sqrt(np.maximum(variances, 0))
     loadings = loadings * np.where(loadings.sum(axis=0) < 0, -1, 1)
     specific = np.sum(scaled**2, axis=0) - np.sum(loadings**2, axis=1)
     return loadings, np.maximum(specific, 0)
+
+
+def _leading(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The largest eigenvalues, in falling order, and their vectors. Lanczos finds a few sooner."""
+    if len(matrix) >= max(200, 10 * count) and count:
+        from scipy.sparse.linalg import ArpackError, eigsh
+
+        start = np.random.default_rng(0).standard_normal(len(matrix))
+        with suppress(ArpackError):
+            values, vectors = eigsh(matrix, count, which="LA", v0=start, tol=1e-12)
+            return values[::-1], vectors[:, ::-1]
+    values, vectors = np.linalg.eigh(matrix)
+    return values[::-1][:count], vectors[:, ::-1][:, :count]
 
 
 def _semidefinite(estimate: np.ndarray) -> np.ndarray:

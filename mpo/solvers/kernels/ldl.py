@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from mpo.model.matrix import Array
-from mpo.solvers.kernels.jit import inner
+from mpo.solvers.kernels.jit import inner, kernel
 from mpo.solvers.kernels.lanes import get, put
 from mpo.solvers.kernels.products import Operators, set_product
 
@@ -46,6 +46,12 @@ def _substitute(factor: Ldl, n: int, w: Array, b: Array, at: int) -> None:
         put(b, at + j, total)
     for i in range(n, len(w)):
         put(w, i, get(b, at + get(factor.position, i)))
+
+
+@kernel
+def solve_sides(factor: Ldl, w: Array, b: Array) -> None:
+    """Solve with K alone for a block of permuted right-hand sides b. `w` gets the trajectories."""
+    _substitute(factor, 0, w, b, 0)
 
 
 @inner
