@@ -261,7 +261,7 @@ class Form:
             for usage in usages:
                 rows = usage.rows
                 own = usage.rates()
-                used = own.any(axis=0)
+                used = np.asarray(own.any(axis=0))
                 if not used.any():
                     continue
                 rates.append(own[:, used])
