@@ -15,7 +15,7 @@ from mpo.model.matrix import Array
 from mpo.model.parameters import ByPeriod
 from mpo.model.problem import Problem
 from mpo.model.state import Shock
-from mpo.solvers.kernels.jit import clock
+from mpo.solvers.kernels.notice import clock
 
 Values = ByPeriod[Value]
 Table = Mapping[str, Any]  # columns of equal length

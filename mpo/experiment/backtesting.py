@@ -17,7 +17,7 @@ from mpo.simulation.backtest import Walk, walk
 from mpo.simulation.exposures import exposure_rows
 from mpo.simulation.performance import funded, growth, performance, relative_performance
 from mpo.simulation.promise import promise_summary
-from mpo.solvers.kernels.jit import clock
+from mpo.solvers.kernels.notice import clock
 from mpo.spec.config import Overrides, Source
 from mpo.spec.market import HistoricalMarket
 

@@ -11,7 +11,7 @@ from mpo.simulation.monte_carlo import run_paths
 from mpo.simulation.rollout import BoundSamples
 from mpo.simulation.sampling import Sampler
 from mpo.simulation.statistics import Estimate
-from mpo.solvers.kernels.jit import clock
+from mpo.solvers.kernels.notice import clock
 from mpo.spec.config import Config
 from mpo.store.tables import read_values, values_table
 

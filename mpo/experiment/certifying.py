@@ -21,7 +21,7 @@ from mpo.simulation.monte_carlo import run_paths
 from mpo.simulation.rollout import Rollout
 from mpo.simulation.sampling import Sampler
 from mpo.simulation.statistics import Estimate, paired
-from mpo.solvers.kernels.jit import clock
+from mpo.solvers.kernels.notice import clock
 
 METHOD = "pathwise"
 LOOSE = 0.003  # of the profit: an account's Bellman bound with a larger gap is worth tightening

@@ -22,7 +22,8 @@ from mpo.simulation.liquidation import schedule_table
 from mpo.simulation.monte_carlo import Totals, run_paths
 from mpo.simulation.rollout import Rollout
 from mpo.simulation.sampling import Sampler
-from mpo.solvers.kernels.jit import clock
+from mpo.solvers.compile_ahead import compiling_ahead
+from mpo.solvers.kernels.notice import clock
 from mpo.spec.config import Config
 from mpo.spec.policies import PolicyEntry
 from mpo.store.run import Run
@@ -161,6 +162,13 @@ def simulate_policies(
     session: Session, entries: Sequence[PolicyEntry], bounds: Bounds | None = None
 ) -> Run:
     """Everything that can refuse the config does so before the first commit."""
+    with compiling_ahead(has_spare_core=session.workers.count() > 1):
+        return _simulate_policies(session, entries, bounds)
+
+
+def _simulate_policies(
+    session: Session, entries: Sequence[PolicyEntry], bounds: Bounds | None
+) -> Run:
     config, problem = session.config, session.config.problem
     columns = len(problem.costs) + 8
     ceilings.require_memory(

@@ -28,7 +28,7 @@ from mpo.policies.execution import Execution
 from mpo.policies.ordering import Ordering
 from mpo.policies.out_of_reach import bind_from_any_holdings
 from mpo.simulation.today import Today
-from mpo.solvers.kernels.jit import clock
+from mpo.solvers.kernels.notice import clock
 from mpo.spec.config import Config, Overrides, Source
 from mpo.spec.reader import Reader
 from mpo.spec.template import ProblemTemplate

@@ -17,7 +17,7 @@ from mpo.model.needs import objective_among
 from mpo.model.objectives.mean_variance import Memory
 from mpo.model.state import UNCONVERGED, Decision, Shock, State
 from mpo.policies.base import Description, Policy
-from mpo.solvers.kernels.jit import clock
+from mpo.solvers.kernels.notice import clock
 from mpo.solvers.recourse.rule import CostForm, expected_gains
 
 ROUNDING = 1e-5  # of a typical position

@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 from mpo import ceilings
 from mpo.errors import InputError, MpoError
 from mpo.simulation.cluster import run_on_cluster
-from mpo.solvers.kernels.jit import clock
+from mpo.solvers.kernels.notice import clock
 
 START_SECONDS = 2.0  # roughly what starting the workers costs
 TASK_SECONDS = 0.5

@@ -24,12 +24,8 @@ if TYPE_CHECKING:
 
 Backend = Literal["riccati", "ldl"]
 
-_NUMBERS, _INTEGERS = np.zeros(0), np.zeros(0, np.int64)
-NO_RICCATI = Riccati(np.zeros((0, 5), np.int64), Pool().operators(), _NUMBERS)
+NO_RICCATI = Riccati(np.zeros((0, 5), np.int64), Pool().operators(), np.zeros(0))
 NO_BORDER = np.zeros((0, 5), np.int64), 0, Pool().operators()
-NO_LDL = Ldl(
-    _INTEGERS, np.zeros(0, np.int32), _NUMBERS, _NUMBERS, _INTEGERS, _NUMBERS, _NUMBERS, *NO_BORDER
-)
 # Low-rank factors of this width and up, with at most this many rows in all, stay out of the LDL':
 # ordering a few long dense rows takes far longer than correcting for them afterwards.
 BORDER_WIDTH, BORDER_RANK = 300, 500
@@ -105,14 +101,14 @@ class RiccatiStep:
                 both = gain.matrix(), gain.matrix().T
                 table.append([inverse, 0, *(pool.matrix(each, dense=True) for each in both), 0])
         rows, offset = np.array(table[::-1], dtype=np.int64), np.concatenate(offsets[::-1])
-        self.factors = Riccati(rows, pool.operators(), offset), NO_LDL
+        self.factors = Riccati(rows, pool.operators(), offset), None
 
 
 @dataclass(frozen=True, eq=False)
 class CompiledStep:
     """The same factors, of a small plan with curvature in every direction."""
 
-    factors: tuple[Riccati, Ldl]
+    factors: tuple[Riccati, None]
     flat_slope: float = 0.0
 
 
@@ -233,5 +229,5 @@ class Factoriser:
 
     def __call__(self, rho: Array) -> CompiledStep | RiccatiStep | LdlStep:
         if self.dense is not None and (factors := self.dense.factor(rho)):
-            return CompiledStep((factors, NO_LDL))
+            return CompiledStep((factors, None))
         return (RiccatiStep if self.backend == "riccati" else LdlStep)(self.stages, rho)

@@ -17,6 +17,7 @@ from mpo.solvers.kernels.lanes import WIDTH, aligned
 SWEEPS = 300
 IN_TURN = 2  # sweeps that take the assets in their own order, before the shuffled ones
 PENALTY = 0.25  # on the limit on cash, as a share of an asset's curvature
+LONE_FROM = 300  # entries of the work array, which has three for each asset
 LARGE = 1e30  # stands for no limit on a share, as infinity times a value may not be a number
 
 
@@ -54,7 +55,8 @@ def _contiguous(values: Array) -> Array:
 
 
 def _work(size: int, paths: int) -> Array:
-    return aligned(size, WIDTH) if paths > 1 else aligned(size)
+    """A lone path of a small problem takes a block too, which saves compiling another kernel."""
+    return aligned(size, WIDTH) if paths > 1 or size < LONE_FROM else aligned(size)
 
 
 def descent_for(stage: Stage) -> Descent | AccountDescent | None:

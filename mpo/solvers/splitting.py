@@ -169,7 +169,7 @@ class Splitting:
         if (key := (like.ndim, like.itemsize)) not in self._work:
             (n, m), widest = self.program[:2], int(np.diff(self.row_starts).max())
             ldl = self.factorisation.factors[1]
-            unknowns = 2 * (len(ldl.constant) + ldl.rank)
+            unknowns = 0 if ldl is None else 2 * (len(ldl.constant) + ldl.rank)
             count = len(self.stages)
             sizes = count * (n + m), widest, widest, n + m, n, unknowns, count * m, m + 6
             parts = (aligned(size, *like.shape[2:], dtype=like.dtype) for size in sizes)

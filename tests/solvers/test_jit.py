@@ -4,7 +4,7 @@ import numba
 import pytest
 from numba.experimental import jitclass
 
-from mpo.solvers.kernels import jit
+from mpo.solvers.kernels import cache, jit
 
 
 def double(value):
@@ -31,3 +31,20 @@ def test_a_users_jitclass_compiles():
             self.value = value
 
     assert Box(2.0).value == 2.0
+
+
+def test_a_kernel_that_another_process_is_compiling_is_waited_for(tmp_path, monkeypatch, capsys):
+    """Two dispatchers stand for two processes."""
+    monkeypatch.setenv("MPO_CACHE_DIR", str(tmp_path))
+    first, second = jit.kernel(double), jit.kernel(double)
+    locked = cache._locked
+
+    def after_the_other(folder, what):
+        monkeypatch.setattr(cache, "_locked", locked)
+        first(1)
+        return locked(folder, what)
+
+    monkeypatch.setattr(cache, "_locked", after_the_other)
+    assert second(2) == 4
+    assert sum(second.stats.cache_hits.values()) == 1
+    assert "test_jit" in capsys.readouterr().err

@@ -1,84 +1,67 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled."""
 
 from __future__ import annotations
 
-import hashlib
-import os
-import re
-import sys
-import tempfile
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding
 import numba
-import platformdirs
-from numba.core import event
+from numba.core import codegen, compiler
+
+from mpo.solvers.kernels.cache import cache_folder, guard
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-def _sources(path: Path) -> set[Path]:
-    """A kernel's file, and the files beside it that it draws on."""
-    names = re.findall(r"^from mpo\.solvers\.kernels\.(\w+) ", path.read_text("utf-8"), re.M)
-    return {path}.union(*(_sources(path.with_name(f"{name}.py")) for name in names))
+# Two short cuts rest on numba's private methods, so they are taken only in versions tried.
+_IS_TRIED = numba.version_info.short in {(0, 68)}
 
 
-def _cache_folder(path: Path) -> str | None:
-    """A writable folder named after a kernel's source, or None.
+class _ForLinking(codegen.JITCodeLibrary):
+    """Code that is only linked into a kernel, where it is optimised and made machine code."""
 
-    numba checks only the file of the outermost function, so it would miss a change to another.
-    """
-    source = b"".join(each.read_bytes() for each in sorted(_sources(path)))
-    name = hashlib.sha256(source).hexdigest()[:16]
-    own = os.environ.get("MPO_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
-    user = platformdirs.user_cache_path("mpo", appauthor=False)
-    for folder in ([Path(own) / name] if own else []) + [user / name]:
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return str(folder)
-    return None
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        """numba will write to the function's environment, so those variables alone are loaded."""
+        variables = self._final_module.global_variables
+        text = "\n".join(str(each) for each in variables if "NumbaEnv" in each.name)
+        self._codegen._add_module(llvmlite.binding.parse_assembly(text))
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class _InnerCompiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.library = _ForLinking(self.state.targetctx.codegen(), "inner")
+        return super().define_pipelines()
 
 
 # Kernels allocate nothing, so reference counting is off. They meet infinite bounds, so only
 # reordering and fused multiply-adds are allowed.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-# Before it reads its cache, numba spends 0.4 s importing all that it could compile, which these
-# kernels do not need. Skipping that uses a private method, so only in versions that were tried.
-_QUICK_LOAD = {(0, 68)}
+if _IS_TRIED:
+    _INNER["pipeline_class"] = _InnerCompiler
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
-    folder = _cache_folder(Path(function.__code__.co_filename))
+    folder = cache_folder(Path(function.__code__.co_filename))
     before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
     try:
         dispatcher = numba.njit(cache=bool(folder), nogil=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = before
     if folder:
-        _miss_when_damaged(dispatcher._cache)
+        guard(dispatcher, folder, is_quick=_IS_TRIED)
     return cast(Function, dispatcher)
-
-
-def _miss_when_damaged(cache: Any) -> None:
-    """Have a kernel compiled again if its cached files cannot be read."""
-    quick = numba.version_info.short in _QUICK_LOAD
-    load = cache._load_overload if quick else cache.load_overload
-
-    def load_or_miss(signature: Any, context: Any) -> Any:
-        try:
-            return load(signature, context)
-        except Exception:  # unpickling damaged bytes can raise anything
-            cache.flush()  # saving reads the index too, so that is replaced by an empty one
-            return None
-
-    cache.load_overload = load_or_miss
 
 
 def _once_for_all_literals(dispatcher: Any) -> Any:
@@ -103,34 +86,3 @@ def inline(function: Function) -> Function:
 def spliced(function: Function) -> Function:
     """Paste a function into its one caller. Each level of calls costs a pass of the optimiser."""
     return cast(Function, numba.njit(inline="always", **_INNER)(function))
-
-
-class _Notice(event.Listener):
-    """Says once that kernels are being compiled, and keeps the time apart from the solve's."""
-
-    seconds = 0.0
-    _depth, _start = 0, 0.0
-
-    def on_start(self, happening: Any) -> None:
-        # The functions that numba makes for a user's jitclass have no module.
-        module = happening.data["dispatcher"].py_func.__module__ or ""
-        ours = module.startswith("mpo.")
-        if self._depth == 0 and ours:
-            if not self.seconds:
-                print("Compiling the solver kernels, once; they are cached.", file=sys.stderr)
-            self._start = time.perf_counter()
-        self._depth += bool(self._depth or ours)
-
-    def on_end(self, happening: Any) -> None:
-        if self._depth == 1:
-            self.seconds += time.perf_counter() - self._start
-        self._depth -= bool(self._depth)
-
-
-_NOTICE = _Notice()
-event.register("numba:compile", _NOTICE)
-
-
-def clock() -> float:
-    """Wall time in seconds, stopped while kernels compile."""
-    return time.perf_counter() - _NOTICE.seconds

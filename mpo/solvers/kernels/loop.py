@@ -131,7 +131,7 @@ def _forward(program: Program, factor: Riccati, t: int, work: Work) -> None:
 def _targets(
     program: Program,
     riccati: Riccati,
-    ldl: Ldl,
+    ldl: Ldl | None,
     rho: Array,
     settings: Settings,
     q: Array,
@@ -141,13 +141,13 @@ def _targets(
     """The quadratic step: all of it by LDL', or the backward half of the Riccati recursion."""
     n, size, g = program.n, program.n + program.m, work.gradient
     first = settings.first
-    sparse = len(ldl.constant) > 0
-    for i in range(len(ldl.constant)):
-        put(work.unknowns, i, get(ldl.constant, i))
+    if ldl is not None:
+        for i in range(len(ldl.constant)):
+            put(work.unknowns, i, get(ldl.constant, i))
     for i in range(n):
         put(work.costate, i, 0.0)
     for t in range(len(program.stages) - 2, first - 1, -1):
-        if sparse:
+        if ldl is not None:
             for i in range(size):
                 put(g, i, 0.0)
         else:
@@ -157,13 +157,13 @@ def _targets(
         if t - first < settings.pulled:
             for i in range(program.m):
                 put(g, n + i, get(g, n + i) + get(work.pull, (t - first) * program.m + i))
-        if sparse:
+        if ldl is not None:
             for i in range(size):
                 at = get(ldl.position, t * size + i)
                 put(work.unknowns, at, get(work.unknowns, at) + get(ldl.weights, t) * get(g, i))
         else:
             _backward(program, riccati, t, work)
-    if sparse:
+    if ldl is not None:
         solve_ldl(ldl, n, work.w, work.unknowns)
 
 
@@ -216,7 +216,7 @@ def _proximal(
 def _iterate(
     program: Program,
     riccati: Riccati,
-    ldl: Ldl,
+    ldl: Ldl | None,
     rho: Array,
     step: Array,
     settings: Settings,
@@ -231,7 +231,7 @@ def _iterate(
         _targets(program, riccati, ldl, rho, settings, q, y, work)
         primal = dual = rows_size = copy_size = price_size = like(q, 0.0)
         for t in range(settings.first, len(program.stages) - 1):
-            if len(ldl.constant) == 0:
+            if ldl is None:
                 _forward(program, riccati, t, work)
             _proximal(program, step, t, state, work, settings.alpha * running)
             # Each level of calls optimises its callees again, so this rare step is called here.
@@ -278,7 +278,7 @@ def _iterate(
 def solve_blocks(
     program: Program,
     riccati: Riccati,
-    ldl: Ldl,
+    ldl: Ldl | None,
     rho: Array,
     step: Array,
     settings: Settings,
