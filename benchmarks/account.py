@@ -63,14 +63,13 @@ def steps() -> Iterator[Row]:
 
 def certificate() -> Iterator[Row]:
     limits = {"weight": {"max": "10%"}, "tracking_error": {"max": "3% a year"}}
-    config = _as_account(_stocks({}, limits)) | {"benchmark": "equal", "policies": ["adp"]}
-    config["bound"] = {"methods": ["pathwise"], "paths": size(64, 4), "price_limits": False}
+    config = _as_account(_stocks({}, limits)) | {"benchmark": "equal"}
     finished = command("run", config, "--paths", size(1000, 64), "--json")
-    method = finished.json["policies"]["adp"]["best_gap"]["method"]
+    gaps = [f"{name} {certified_gap(finished.json, name)}" for name in finished.json["policies"]]
     yield Row(
-        "`mpo run` of ADP: 20 stocks, 36 months, 10% cap, tracking error of 3% a year",
+        "`mpo run`: 20 stocks, 36 months, 10% cap, tracking error of 3% a year",
         duration(finished.seconds),
-        result=f"gap {certified_gap(finished.json, 'adp')} to the {method} bound",
+        result=f"gaps: {', '.join(gaps)}",
     )
 
 

@@ -44,23 +44,25 @@ def _account(assets: int, folder: Path) -> tuple[dict, Path]:
 
 
 def _timed(config: dict, holdings: Path, policy: str) -> tuple[float, mpo.TradeList]:
-    began = time.process_time()
-    result = mpo.trade(config, holdings, policy=policy)
-    return time.process_time() - began, result
+    """The quicker of two calls, as the first may load kernels."""
+    seconds = np.inf
+    for _ in range(2):
+        began = time.perf_counter()
+        result = mpo.trade(config, holdings, policy=policy)
+        seconds = min(seconds, time.perf_counter() - began)
+    return seconds, result
 
 
 def rows() -> Iterator[Row]:
     assets = size(500, 20)
     rules = {"lot": 1, "min_trade": "$500", "min_position": "0.2%", "max_names": assets // 10 + 2}
     with tempfile.TemporaryDirectory() as folder:
-        config, holdings = _account(20, Path(folder))
-        _timed(config | {"orders": {"lot": 1}}, holdings, "markowitz")  # loads the kernels
         config, holdings = _account(assets, Path(folder))
         for policy in ("adp", "mpc"):
             convex, _ = _timed(config, holdings, policy)
             seconds, result = _timed(config | {"orders": rules}, holdings, policy)
             yield Row(
-                f"Orders of {policy} for {assets} assets, under all four rules (processor time)",
+                f"Orders of {policy} for {assets} assets, under all four rules",
                 duration(seconds),
                 f"the convex trade {duration(convex)}",
                 f"{seconds - convex:+.1f} s; the rules cost ${result.rounding_loss:,.0f}",

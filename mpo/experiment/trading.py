@@ -271,7 +271,7 @@ def trade(
             ordering = Ordering(trader, rules, quotes, execution.limits.scales)
             if is_out_of_reach:
                 ordering = ordering.following(execution.limits.broken(flows.step))
-            best = ordering.best(at, state, event.decision.trades)
+            best = ordering.best(at, state, event.decision)
             flows = problem.ledger.book(at, state, best.trades[None])
             orders = order_table(problem, rules, quotes, flows.step)
             notes += order_notes(best, quotes, orders)

@@ -10,13 +10,14 @@ import numpy as np
 from mpo.model.matrix import Array, Matrix
 from mpo.model.orders import OrderRules, Quotes
 from mpo.model.stage import Stage
-from mpo.model.state import RULES_WAIVED, State
+from mpo.model.state import RULES_WAIVED, Decision, State
 from mpo.model.term import Limit
 from mpo.policies.base import Policy
 from mpo.policies.planning import PlanningPolicy
 from mpo.solvers.orders.choice import Choice
 from mpo.solvers.orders.restrictions import Affordable, restricted
 from mpo.solvers.orders.solving import best_list, quick_lists
+from mpo.solvers.plan import WarmStart
 from mpo.solvers.scales import Scales
 
 TRACKING_PRICE = 100.0  # the marginal cost of missing a whole position, so that cents still count
@@ -79,11 +80,13 @@ class Ordering:
         is_sendable |= is_allowed
         return trades * is_sendable[:, None], RULES_WAIVED * ~is_sendable
 
-    def best(self, period: int, state: State, convex: Array) -> BestOrders:
-        """The best orders that can be found for one path."""
+    def best(self, period: int, state: State, decision: Decision) -> BestOrders:
+        """The best orders that can be found for one path, given the policy's own decision."""
+        convex = decision.trades
         if self.problem.is_last(period):
             return self._closing(period, state, convex[0])
-        outcome, loss = best_list(self._choice(period, state, convex))
+        warm = decision.carry if isinstance(decision.carry, WarmStart) else None
+        outcome, loss = best_list(replace(self._choice(period, state, convex), warm=warm))
         assert outcome.trades is not None
         has_objective = isinstance(self.policy, PlanningPolicy)
         if not has_objective:

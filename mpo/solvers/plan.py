@@ -38,6 +38,14 @@ class WarmStart:
     def copy(self) -> Iterates:
         return Iterates(*(part.copy() for part in self.iterates))
 
+    def of_last(self, stages: Sequence[Stage]) -> WarmStart:
+        """The part that belongs to the last stages of its plan."""
+        q, y, prices = self.iterates
+        row = len(self.rho) - sum(stage.size for stage in stages)
+        budget = prices.shape[1] - sum(len(stage.budgets) for stage in stages)
+        iterates = Iterates(q[:, row:], y[:, row:], prices[:, budget:])
+        return WarmStart(self.rho[row:], self.guess[row:], iterates)
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -78,6 +86,19 @@ class SplitPlan(Plan):
         rows = stage.split(y[0, self.splitting.row_starts[t] :])
         trades = next(point for piece, point in rows if piece.rows is stage.variables.trades)
         return float(prices[0, budget]), trades
+
+    def lagrangian(self) -> float:
+        """The plan's least cost, with each piece replaced by its tangent.
+
+        Its error is about the square of the solve's, where that of the plain cost is not.
+        """
+        total = 0.0
+        weight = 1.0
+        for t, stage in enumerate(self.splitting.stages):
+            cost = stage.cost + self.tangent(t, stage)
+            total += weight * float(cost(self.states[t][None], self.decisions[t][None])[0])
+            weight *= stage.transition.discount
+        return total
 
 
 def centred(plan: SplitPlan) -> WarmStart | None:

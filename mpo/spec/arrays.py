@@ -16,7 +16,7 @@ from mpo.model.matrix import Array, is_semidefinite
 from mpo.model.parameters import ByPeriod, PerTime, Schedule, Shape
 from mpo.spec.axis import Axis, SizeUnknownError
 from mpo.spec.node import Node
-from mpo.spec.numbers import LARGEST
+from mpo.spec.numbers import LARGEST, plain_numbers
 from mpo.spec.sources import Sources
 
 _WHOLE_DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[./-]\d\d?[./-]\d{4}")
@@ -117,6 +117,10 @@ class ArrayReader:
     def _number(self, node: Node) -> float:
         return self.number(node, self.shape.per_time, bool(np.isinf(self.shape.missing or 0)))
 
+    def _numbers(self, items: list[Node]) -> Array:
+        plain = plain_numbers(items)
+        return np.array([self._number(item) for item in items]) if plain is None else plain
+
     def _read(self, node: Node, axes: Sequence[Axis]) -> Array:
         if not axes:
             return np.array(self._number(node))
@@ -168,7 +172,7 @@ class ArrayReader:
         if isinstance(given, list):
             axes[0].count(node, len(given))
             if len(axes) == 1:
-                return np.array([self._number(item) for item in given])
+                return self._numbers(given)
             return np.array([self._read(item, axes[1:]) for item in given])
         return self._by_name(node, axes)
 

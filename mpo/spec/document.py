@@ -128,6 +128,8 @@ def load(path: Path) -> Node:
 
 def from_python(value: Any, folder: Path, key: str = "", depth: int = 0) -> Node:
     """Nodes from dicts, lists, arrays and pandas objects. A table by date is saved in `folder`."""
+    if type(value) is float:  # the usual case, as a matrix has many
+        return Node(str(value), key)
     node = Node("", key)
     if depth > ceilings.YAML_DEPTH:
         raise node.error(f"values nest more than {ceilings.YAML_DEPTH} deep", "Flatten them.")

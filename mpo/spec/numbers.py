@@ -6,6 +6,9 @@ import math
 import re
 from collections.abc import Callable
 
+import numpy as np
+
+from mpo.model.matrix import Array
 from mpo.spec.node import Node
 from mpo.spec.time_units import split_time_unit
 
@@ -14,6 +17,7 @@ _NUMBER = re.compile(
     r"\s*(?:(?P<relation>of|x|\*|/)\s*capital)?",
     re.IGNORECASE | re.ASCII,
 )
+_PLAIN = re.compile(r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?", re.ASCII)
 _SQUARED = re.compile(r"\((.*)\)\s*\^\s*2")
 _UNITS = {"": 0, "%": -2, "bp": -4, "bps": -4, "k": 3, "m": 6, "bn": 9}  # powers of ten
 LARGEST = 1e60
@@ -49,3 +53,13 @@ def number(node: Node, capital: Callable[[Node], float], infinite: bool = False)
     remedy = "Write it like 12, 1e-3, 0.1%, 10 bp or $5M"
     remedy += ", with a decimal point and no commas." if "," in text else "."
     raise node.error(f"a number is needed, and this is {node.description}", remedy)
+
+
+def plain_numbers(nodes: list[Node]) -> Array | None:
+    """A quick way to read a long row. None unless every number has no unit and is in range."""
+    texts = [node.value for node in nodes]
+    if not all(isinstance(text, str) and _PLAIN.fullmatch(text) for text in texts):
+        return None
+    values = np.array(texts, dtype=float)
+    sizes = np.abs(values)
+    return None if (sizes > LARGEST).any() else np.where(sizes > 1 / LARGEST, values, 0.0)

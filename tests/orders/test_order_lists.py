@@ -109,6 +109,17 @@ def test_the_list_is_the_best_of_all(tmp_path, seed, name, account):
         assert sign * order["value"] == pytest.approx(best[NAMES.index(order["asset"])])
 
 
+@pytest.mark.parametrize("account", [True, False])
+def test_a_large_plans_way_to_the_loss_agrees_with_clarabel(tmp_path, monkeypatch, account):
+    case = Case(tmp_path, 3, account)
+    longer = {"horizon": 5, "discount": "2%"}
+    by_clarabel = case.trade(RULES["lots"], **longer)
+    monkeypatch.setattr("mpo.solvers.orders.choice.INTERIOR_WORK", 0)
+    by_splitting = case.trade(RULES["lots"], **longer)
+    assert by_clarabel.rounding_loss > 0.01
+    assert by_splitting.rounding_loss == pytest.approx(by_clarabel.rounding_loss, abs=1e-5)
+
+
 def test_a_policy_with_no_objective_gets_the_nearest_list(tmp_path):
     case = Case(tmp_path, 3, True)
     wanted = case.trade(None, "fixed_weights").trades["trade"].to_numpy()

@@ -21,6 +21,7 @@ LIMIT_SLACK = 1e-9  # of the portfolio's gross size: a smaller excess is roundin
 CASH_SLACK = 1e-14  # likewise, for cash that may not be negative
 RULE_SLACK = 1e-9  # of a minimum size, or of a lot
 INTERIOR_WORK = 2e5  # assets squared times stages, up to which Clarabel is the quicker solver
+LATER_ACCURACY = 1e-5  # of a larger plan's later stages, whose cost is then good to about 1e-9
 
 
 def stage_cost(stage: Stage, states: Array, decisions: Array) -> Array:
@@ -53,6 +54,7 @@ class Choice:
         pull: None, or of shape (paths, stages, m): each stage's decision v also earns pull'v.
         limits: The first stage's limits, by name.
         convex: The best trades without the rules, with a row for each path.
+        warm: Where the solver ended on the first path's convex plan, if that is known.
     """
 
     problem: Problem
@@ -65,6 +67,7 @@ class Choice:
     quotes: Quotes
     convex: Array
     scales: Scales
+    warm: WarmStart | None = None
 
     def take(self, paths: Array | list[int]) -> Choice:
         pull = None if self.pull is None else self.pull[paths]
@@ -158,10 +161,6 @@ class Choice:
             stages[index] = replace(stages[index], cost=replace(cost, v=cost.v - pull))
         return stages
 
-    @cached_property
-    def _warm_starts(self) -> list[WarmStart | None]:
-        return [None]
-
     def cost(self, trades: Array) -> float:
         """Of one path's trades, with the later stages planned afresh. Infinite if none can be."""
         first, *later = self.plan
@@ -174,10 +173,9 @@ class Choice:
 
     def _least_cost(self, stages: list[Stage], state: Array) -> float:
         if len(state) ** 2 * len(stages) > INTERIOR_WORK:
-            plan = by_splitting(stages, state, self.scales, 1e-8, self._warm_starts[0])
-            if plan is not None:
-                self._warm_starts[0] = plan.warm
-                return plan_cost(stages, plan.states, plan.decisions)
+            warm = self.warm and self.warm.of_last(stages)
+            if plan := by_splitting(stages, state, self.scales, LATER_ACCURACY, warm):
+                return plan.lagrangian()
         solver = interior_solver(stages, self.scales)
         if solver.solve(state) not in ("solved", "inaccurate"):
             return np.inf
