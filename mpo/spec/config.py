@@ -29,6 +29,7 @@ from mpo.spec.reader import Reader, keys
 from mpo.spec.returns import read_returns, simulated_section
 from mpo.spec.settings import Backtest, BoundSettings, Simulation
 from mpo.spec.signals import with_signals
+from mpo.spec.slips import slips
 from mpo.spec.sources import Sources
 from mpo.spec.units import rate_warnings, unit_warnings
 
@@ -241,7 +242,7 @@ class Config:
 
     @cached_property
     def warnings(self) -> list[str]:
-        found = no_room_to_invest(self.problem)
+        found = no_room_to_invest(self.problem) + slips(self.blueprint)
         if self.blueprint.own_signals is not None:
             found += self.blueprint.own_signals.warnings()
         return found + self.data_warnings + self.sources.warnings + unit_warnings(self.problem)

@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from mpo.data.holdings.headings import meaning
 from mpo.data.holdings.names import Names, is_cash
 from mpo.errors import InputError, suggest
 from mpo.spec.node import Node
+from mpo.spec.sources import Sources
 
 
 @dataclass(frozen=True)
@@ -39,3 +41,24 @@ def read_holdings_settings(section: Node | None) -> HoldingsSettings:
     if "ignore" in fields and not fields["ignore"].is_null:
         ignore = [item.text for item in fields["ignore"].items]
     return HoldingsSettings(names, ignore)
+
+
+def require_dollars(node: Node, sources: Sources) -> None:
+    """Refuse `initial` or `terminal` holdings that say they are something other than dollars."""
+    if node.value in ("equal", "benchmark"):
+        raise node.error(
+            f"the holdings are in dollars, and this is {node.description}",
+            "Write `10% of capital` for that much in each asset, or a mapping such as "
+            "{AAPL: 30% of capital, default: 0}.",
+        )
+    if not (isinstance(node.value, dict) and "file" in node.value):
+        return
+    path, table = sources.table(node.value["file"])
+    chosen = node.value.get("column")
+    headings = [chosen.text] if chosen else table.columns
+    if len(headings) == 1 and (kind := meaning(headings[0])) in ("shares", "weight"):
+        raise node.error(
+            f"the holdings are in dollars, and '{headings[0]}' in {path.name} gives "
+            f"{'shares' if kind == 'shares' else 'weights'}",
+            "Give a column of dollars. To trade from a broker's file, use `mpo trade --holdings`.",
+        )

@@ -30,8 +30,9 @@ from mpo.spec.config import Config
 from mpo.spec.dated import Dated, as_of
 from mpo.spec.node import Node
 from mpo.spec.signals import with_signals
+from mpo.spec.slips import slips
 from mpo.spec.template import ProblemTemplate, Template
-from mpo.spec.units import rate_warnings
+from mpo.spec.units import rate_warnings, term_warnings
 
 DEFAULT_HISTORY = 24
 LEAST_FREE_SHARE = 1e-9  # of the wealth: less is not worth a plan
@@ -454,8 +455,13 @@ class HistoricalMarket:
         """Doubts about the data that the back-test reads, and about its interest rates."""
         rows = slice(max(self._first + 1 - self._window, 0), self._first + len(self.dates))
         riskless = self._mean_rate(self._riskless_rates)
-        rates = {"backtest.cash_rate": self.cash_rate, "The riskless rate": riskless}
-        found = self._history.backtest_warnings(self._calendar.part(rows), self.dates[:-1])
+        rates = {"The riskless rate": riskless}
+        if self.account is None:
+            rates["backtest.cash_rate"] = self.cash_rate
+        found = slips(self.blueprint)
+        if first := self._plan(0, self.initial):
+            found += term_warnings(first.problem)
+        found += self._history.backtest_warnings(self._calendar.part(rows), self.dates[:-1])
         if self._template.base.orders is not None and self._prices is None:
             found.append("The data are returns and not prices, so the back-test leaves out `lot`.")
         if "dividends" in self.config.sections:

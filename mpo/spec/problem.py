@@ -32,6 +32,7 @@ from mpo.spec.account import opening_cash, read_account
 from mpo.spec.axis import Axis
 from mpo.spec.benchmark import BenchmarkSection, index_name
 from mpo.spec.dated import Dated
+from mpo.spec.holdings import require_dollars
 from mpo.spec.node import Node
 from mpo.spec.orders import read_orders
 from mpo.spec.reader import Reader
@@ -305,7 +306,9 @@ class Blueprint:
         }
 
     def holdings(self, name: str, reader: Reader) -> Array:
-        return reader.array(self.sections.get(name, self.root.child(name, "0")), PER_ASSET)
+        node = self.sections.get(name, self.root.child(name, "0"))
+        require_dollars(node, reader.sources)
+        return reader.array(node, PER_ASSET)
 
     def check_files(self) -> None:
         """Read every section that may name a file, without fitting the returns."""

@@ -35,7 +35,7 @@ def unit_warnings(problem: Problem) -> list[str]:
             f"The typical standard deviation is {np.median(deviation[risky]):.0%} a period. The "
             "covariance may be in percent: it must be of fractions."
         )
-    return found + _twin_warnings(problem) + _term_warnings(problem)
+    return found + _twin_warnings(problem) + term_warnings(problem)
 
 
 def _twin_warnings(problem: Problem) -> list[str]:
@@ -76,7 +76,8 @@ def _dollar_cap(stage: Stage) -> float:
     return float(amounts[amounts > 0].min())
 
 
-def _term_warnings(problem: Problem) -> list[str]:
+def term_warnings(problem: Problem) -> list[str]:
+    """Of costs and limits whose size suggests another unit."""
     size = problem.capital or float(np.abs(problem.initial).sum())
     variances = problem.returns.covariance_at(0).diag()
     found = []
