@@ -62,6 +62,12 @@ def _print(frame: pd.DataFrame, title: str = "", decimals: Mapping[str, int] = {
 def save_csv(frame: pd.DataFrame, path: Path | None, inputs: Sequence[Path | None]) -> None:
     if path is None:
         return
+    if path.suffix.lower() in (".xlsx", ".xls", ".parquet", ".json"):
+        raise InputError(
+            f"the output is CSV, and not {path.suffix[1:]}",
+            file=path,
+            remedy=f"Name it {path.stem}.csv.",
+        )
     if path.exists() and any(
         each and Path(each).exists() and path.samefile(each) for each in inputs
     ):

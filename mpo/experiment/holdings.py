@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+import re
+import tempfile
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -12,9 +15,11 @@ import numpy as np
 import pandas as pd
 
 from mpo.data.holdings import Holdings, Names, is_cash, read_holdings
+from mpo.data.tables.export import write_csv
 from mpo.errors import InputError
 from mpo.model.matrix import Array
 from mpo.spec.config import Config
+from mpo.spec.slips import looks_like_weights
 
 STALE_DAYS = 10  # longer than a market's holidays
 FAR_APART = 1.5  # the ratio of two prices of one asset that draws a warning
@@ -34,15 +39,16 @@ class CurrentHoldings:
 
 def current_holdings(
     config: Config,
-    given: str | os.PathLike[str] | pd.Series | Mapping[str, float] | None,
+    given: str | os.PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, float] | None,
     *,
     unit: Literal["dollars", "shares"] | None = None,
     decimal: Literal["point", "comma"] | None = None,
 ) -> CurrentHoldings:
-    """Value a holdings file, or amounts by name. With neither, take the config's `initial`."""
+    """Value a file, a table or amounts by name. With none, take the config's `initial`."""
     prices, dates = _last_prices(config)
     if given is None:
-        return CurrentHoldings(config.problem.initial, None, prices, [], _stale(dates))
+        notes = ["No holdings are given, so the trades start from the config's `initial`."]
+        return CurrentHoldings(config.problem.initial, None, prices, notes, _stale(dates))
     assets = config.problem.assets
     settings = config.holdings
     settings.require_assets(assets)
@@ -50,19 +56,28 @@ def current_holdings(
     riskless = assets[section.riskless[0]] if section and section.riskless else None
     # A riskless asset that is called cash is read as cash, wherever the file keeps that.
     securities = [name for name in assets if name != riskless or not is_cash(name)]
+    read_file = partial(
+        read_holdings,
+        unit=unit,
+        decimal=decimal,
+        assets=securities,
+        names=settings.names,
+        ignore=settings.ignore,
+        last_prices=prices,
+    )
+    file = None
     if isinstance(given, Mapping | pd.Series):
-        file = None
         read = _from_mapping(given, unit, Names(securities, settings.names, settings.ignore))
-    else:
+    elif isinstance(given, pd.DataFrame):
+        read = _from_frame(given, read_file)
+    elif isinstance(given, str | os.PathLike):
         file = Path(given)
-        read = read_holdings(
-            file,
-            unit=unit,
-            decimal=decimal,
-            assets=securities,
-            names=settings.names,
-            ignore=settings.ignore,
-            last_prices=prices,
+        read = read_file(file)
+    else:
+        raise InputError(
+            f"a {type(given).__name__} does not say which asset each amount is of",
+            key="holdings",
+            remedy='Pass a file, a DataFrame, or a dict such as {"IBM": 200_000, "cash": 50_000}.',
         )
     notes = list(read.notes)
     warnings = read.warnings + _far_apart(read.prices, prices) + _stale(dates)
@@ -84,7 +99,37 @@ def current_holdings(
         dollars[riskless] = dollars.get(riskless, 0.0) + (cash or 0.0)
         cash = 0.0
     held = np.array([dollars.get(name, 0.0) for name in assets])
+    warnings += _weights_warning(held, cash, config.blueprint.reader.capital)
     return CurrentHoldings(held, cash, prices, notes, warnings, cash_asset)
+
+
+def _weights_warning(held: Array, cash: float | None, capital: float | None) -> list[str]:
+    total = float(np.abs(held).sum()) + abs(cash or 0.0)
+    if not looks_like_weights(total, capital):
+        return []
+    return [
+        f"The holdings come to ${total:,.2f}. If they are weights, multiply them by the account's "
+        "value, as trades need dollars or shares."
+    ]
+
+
+def _from_frame(frame: pd.DataFrame, read_file: Callable[[Path], Holdings]) -> Holdings:
+    """A table with a row for each position, read as the same table would be from a file."""
+    if frame.columns.nlevels > 1:
+        remedy = "Pass a frame with a row for each asset, and columns such as `asset` and `shares`."
+        raise InputError("the table has several levels of columns", key="holdings", remedy=remedy)
+    is_labelled = not pd.api.types.is_integer_dtype(frame.index) or frame.index.name is not None
+    if is_labelled and frame.index.names == [None]:
+        frame = frame.rename_axis("asset")
+    with tempfile.TemporaryDirectory(prefix="mpo-") as folder:
+        path = Path(folder) / "the table"
+        write_csv(frame, path, index=is_labelled)
+        try:
+            return read_file(path)
+        except InputError as error:
+            place = f"holdings.iloc[{error.line - 2}]" if (error.line or 0) > 1 else "holdings"
+            remedy = error.remedy and re.sub(r"--unit (\w+)", r'unit="\1"', error.remedy)
+            raise InputError(error.cause, key=place, remedy=remedy) from None
 
 
 def _from_mapping(

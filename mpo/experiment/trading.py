@@ -27,6 +27,7 @@ from mpo.policies.base import Policy
 from mpo.policies.execution import Execution
 from mpo.policies.ordering import Ordering
 from mpo.policies.out_of_reach import bind_from_any_holdings
+from mpo.report import text
 from mpo.simulation.today import Today
 from mpo.solvers.kernels.notice import clock
 from mpo.spec.config import Config, Overrides, Source
@@ -145,12 +146,16 @@ def _trader(options: Policy, problem: Problem, period: int, state: State) -> tup
     return bind_from_any_holdings(options.shifted(period), rest), 0
 
 
+def _dollars(amount: float) -> str:
+    return text.number(amount, 2, dollars=True)
+
+
 def _sized_for(config: Config, state: State) -> tuple[Problem, Reader]:
     """An account's problem, with `capital` standing for what the account is worth today."""
     worth = float(state.wealth[0])
     if worth <= 0:
         raise InputError(
-            f"the account is worth ${worth:,.2f}",
+            f"the account is worth {_dollars(worth)}",
             key="--holdings",
             remedy="Check that the file has the account's cash.",
         )
@@ -164,9 +169,17 @@ def _sized_for(config: Config, state: State) -> tuple[Problem, Reader]:
     return sized, replace(blueprint.reader, capital=worth)
 
 
-def _size_note(state: State, stated_cash: float | None) -> str:
-    cash = "no cash, as none is given" if stated_cash is None else f"${stated_cash:,.2f} of cash"
+def _size_note(state: State, stated: float | None) -> str:
+    cash = "no cash, as none is given" if stated is None else f"{_dollars(stated)} of cash"
     return f"The plan is sized for this account: ${state.wealth[0]:,.2f}, with {cash}."
+
+
+def _with_size(error: InfeasibleError, state: State) -> InfeasibleError:
+    """The error with what the account is worth, since holdings that were misread also cause it."""
+    if state.wealth[0] <= 0:
+        return error
+    cause = f"{error.cause}, for an account worth {_dollars(float(state.wealth[0]))}"
+    return InfeasibleError(cause, key=error.key, remedy=error.remedy)
 
 
 def _is_out_of_reach(execution: Execution, event: Event) -> bool:
@@ -207,7 +220,7 @@ def _require_solved(execution: Execution, event: Event, name: str, period: int) 
 
 def trade(
     config: Source,
-    holdings: Place | pd.Series | Mapping[str, float] | None = None,
+    holdings: Place | pd.DataFrame | pd.Series | Mapping[str, float] | None = None,
     *,
     period: int = 0,
     policy: str | None = None,
@@ -218,8 +231,8 @@ def trade(
     """Find the trades to make today. Nothing is written.
 
     Args:
-        holdings: A broker's file, or a dict or Series of amounts by asset, with "cash" for the
-            cash. By default, the config's `initial`.
+        holdings: A broker's file, a DataFrame laid out like one, or a dict or Series of amounts by
+            asset, with "cash" for the cash. By default, the config's `initial`.
         period: How many periods of the horizon have passed. The plan covers the rest.
         policy: The policy's name. By default, the config's first.
         unit: Whether the holdings are "dollars" or "shares". By default a file's headings decide,
@@ -271,7 +284,10 @@ def trade(
             ordering = Ordering(trader, rules, quotes, execution.limits.scales)
             if is_out_of_reach:
                 ordering = ordering.following(execution.limits.broken(flows.step))
-            best = ordering.best(at, state, event.decision)
+            try:
+                best = ordering.best(at, state, event.decision)
+            except InfeasibleError as error:
+                raise _with_size(error, state) from None
             flows = problem.ledger.book(at, state, best.trades[None])
             orders = order_table(problem, rules, quotes, flows.step)
             notes += order_notes(best, quotes, orders)

@@ -132,12 +132,17 @@ def _percentages(node: Node, term: Term) -> Iterator[str]:
                 )
 
 
+def looks_like_weights(total: float, capital: float | None) -> bool:
+    """Whether holdings of this many dollars in all are more likely fractions or percentages."""
+    return 0 < total <= 100.5 and (capital or 0.0) >= LARGE_CAPITAL
+
+
 def _initial_weights(blueprint: Blueprint) -> list[str]:
     capital = blueprint.reader.capital
-    if "initial" not in blueprint.sections or (capital or 0.0) < LARGE_CAPITAL:
+    if "initial" not in blueprint.sections:
         return []
     total = float(np.abs(blueprint.holdings("initial", blueprint.reader)).sum())
-    if not 0 < total <= 100.5:
+    if not looks_like_weights(total, capital):
         return []
     return [
         f"`initial` is in dollars, and comes to ${total:,.2f} of a capital of ${capital:,.0f}. "

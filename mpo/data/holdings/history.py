@@ -32,6 +32,8 @@ def why_trades(table: Table, columns: Columns, reading: Reading) -> str | None:
     """What shows that a table lists trades or payments and not positions, if anything does."""
     if _PAST_TITLE.fullmatch(table.title):
         return f"its title is '{table.title}'"
+    if {"side", "weight_before", "weight_after"} <= set(table.header):
+        return "it has the columns of the orders that `mpo trade` writes"
     dated = _date_columns(table)
     is_valued_today = any(
         place is not None and is_about_today(table.header[place])
