@@ -79,7 +79,7 @@ def _samples(config: object, name: str, result: mpo.Result) -> list[Sample]:
 
 
 def _peer(build: Callable, samples: list[Sample], allowed: float) -> tuple[float, float]:
-    """Seconds a solve and the error, at the loosest tolerance whose error is allowed."""
+    """Seconds a solve and the error, at the loosest tolerance that will do, or else the tightest."""
     solvers = [build(sample.plan) for sample in samples]
     starts = []
     for sample, solver in zip(samples, solvers, strict=True):
@@ -102,7 +102,7 @@ def _peer(build: Callable, samples: list[Sample], allowed: float) -> tuple[float
             passes = [solve_all(tolerance) for _ in range(2)]
             if accurate := [each for each in passes if each[1] <= allowed]:
                 return min(accurate)
-    raise RuntimeError(f"{build} does not reach an error of {allowed:.0e}")
+    return min(solve_all(TOLERANCES[-1]) for _ in range(2))
 
 
 def compare(instance: str, name: str, peers: dict) -> Iterator[Row]:

@@ -73,9 +73,13 @@ class Projection:
             return self._project(states, decisions, skipped, SLACK)
         # An account's fees depend on its trade, but so little that a few rounds settle them.
         moved = np.zeros(len(states), bool)
+        cash = np.full(len(states), np.inf)
         for _ in range(FEE_ROUNDS):
             after_fees, decisions = self._after_fees(states, decisions)
-            decisions, latest = self._project(after_fees, decisions, skipped, ACCOUNT_SLACK)
+            is_settled = np.abs(after_fees[:, -1] - cash) <= SLACK * self.scales.size
+            cash = after_fees[:, -1]
+            left_alone = is_settled | skipped
+            decisions, latest = self._project(after_fees, decisions, left_alone, ACCOUNT_SLACK)
             moved |= latest
             if not latest.any():
                 break
