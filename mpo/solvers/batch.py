@@ -15,7 +15,7 @@ from mpo.model.stage import Stage
 from mpo.solvers.kernels.lanes import WIDTH
 from mpo.solvers.plan import SplitPlan
 from mpo.solvers.scales import Scales
-from mpo.solvers.splitting import Iterates, Outcome, Splitting, Tolerance
+from mpo.solvers.splitting import EVEN, Focus, Iterates, Outcome, Splitting, Tolerance
 from mpo.solvers.step_size import Rows, search
 
 ITERATIONS = 500  # a path that needs more is solved on its own
@@ -23,6 +23,7 @@ TRIAL_ITERATIONS = 12
 # How far a step size may be from its guess. A limit that the trial paths never meet would
 # otherwise get a step so small that the paths which do meet it crawl.
 FACTORS = 0.02, 200.0
+FOCUSES = Focus(10, 3), Focus(20, 3), Focus(30, 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,7 @@ class Tuning:
     factors: Array = field(default_factory=lambda: np.zeros(0))
     alpha: float = 1.6
     single: bool = False  # whether to iterate in single precision
+    focus: Focus = EVEN
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +94,9 @@ class Batch:
         return Resumption(self.splitting, iterates)
 
     def solve(self, first: int, states: Array, iterates: Iterates, pull: Array | None) -> Outcome:
+        alpha, focus = self.tuning.alpha, self.tuning.focus
         return self.splitting.solve(
-            states, iterates, self.tolerance, ITERATIONS, first, self.tuning.alpha, pull=pull
+            states, iterates, self.tolerance, ITERATIONS, first, alpha, pull=pull, focus=focus
         )
 
     def multipliers(self, iterates: Iterates) -> Array:
@@ -123,7 +126,15 @@ class Batch:
             trial.first,
             self.tuning.alpha,
             pull=trial.pull,
+            focus=self.tuning.focus,
         )
+
+    def _sweeps(self, trial: Trial) -> Array:
+        """The work of each path of a trial, in sweeps of its whole plan."""
+        iterations = self._run(trial, self.tolerance, ITERATIONS).iterations
+        focus = self.tuning.focus
+        near_share = min(focus.stages / (len(self.splitting.stages) - trial.first), 1.0)
+        return iterations * (1 + (focus.sweeps - 1) * near_share)
 
     def first_tuning(self) -> Tuning:
         """The nominal solve's steps, within bounds, and single precision if its range allows."""
@@ -136,7 +147,7 @@ class Batch:
 
     def tune(self, trials: Sequence[Trial]) -> Tuning:
         """The factors that leave the least error after a few iterations, and then the relaxation
-        that stops soonest. Tuned on the stopping rule alone, the steps learn to fool it."""
+        and focus that stop soonest. Tuned on the stopping rule alone, steps learn to fool it."""
         tight = Tolerance(*(0.01 * part for part in self.tolerance))
         exact = [self._run(trial, tight, 300).decisions for trial in trials]
 
@@ -154,7 +165,7 @@ class Batch:
 
         def effort(tuning: Tuning) -> float:
             self.apply(tuning)
-            found = [self._run(trial, self.tolerance, ITERATIONS).iterations for trial in trials]
+            found = [self._sweeps(trial) for trial in trials]
             return float(np.mean(found) + np.reshape(found, (-1, WIDTH)).max(axis=1).mean())
 
         factors, single = search(self.tuning.factors, error), self.tuning.single
@@ -162,4 +173,7 @@ class Batch:
         tuned = min((Tuning(scale * factors, alpha, single) for scale, alpha in near), key=effort)
         if tuned.single and effort(tuned) > ITERATIONS / 2:  # rounding may be what holds it up
             tuned = min(tuned, replace(tuned, single=False), key=effort)
+        focuses = [focus for focus in FOCUSES if 2 * focus.stages <= len(self.splitting.stages)]
+        if focuses:
+            tuned = min((replace(tuned, focus=focus) for focus in [EVEN, *focuses]), key=effort)
         return tuned

@@ -34,6 +34,20 @@ class Tolerance(NamedTuple):
         return Tolerance(floor * scales.size, accuracy, floor * scales.price, accuracy)
 
 
+class Focus(NamedTuple):
+    """Each iteration sweeps a plan's first few stages several times, and the others once.
+
+    A new state moves the first stages most, so they have the furthest to go. Only the Riccati
+    recursion can stop part of the way.
+    """
+
+    stages: int
+    sweeps: int
+
+
+EVEN = Focus(0, 1)
+
+
 class Iterates(NamedTuple):
     """The loop's state for each block of paths, updated in place. Pass it again to warm-start."""
 
@@ -171,7 +185,7 @@ class Splitting:
             ldl = self.factorisation.factors[1]
             unknowns = 0 if ldl is None else 2 * (len(ldl.constant) + ldl.rank)
             count = len(self.stages)
-            sizes = count * (n + m), widest, widest, n + m, n, unknowns, count * m, m + 6
+            sizes = count * (n + m), widest, widest, n + m, n, n, unknowns, count * m, m + 6
             parts = (aligned(size, *like.shape[2:], dtype=like.dtype) for size in sizes)
             self._work[key] = Work(*parts)
         return self._work[key]
@@ -189,6 +203,7 @@ class Splitting:
         alpha: float = RELAXATION,
         callback: int = 0,
         pull: Array | None = None,
+        focus: Focus = EVEN,
     ) -> Outcome:
         """Solve stages `first` onwards from each row of `initial`. LDL' needs `first` to be 0.
 
@@ -207,6 +222,8 @@ class Splitting:
             count * tolerance.dual_absolute,
             float(tolerance.dual_relative),
             callback,
+            min(int(first) + focus.stages, len(self.stages)),
+            focus.sweeps,
         )
         results = np.empty((len(initial), m + 6))
         rows = np.empty((len(initial), starts[first + 1] - starts[first]))

@@ -6,7 +6,7 @@ import pytest
 from mpo.solvers import backends
 from mpo.solvers.conic import ConicPlan
 from mpo.solvers.scales import measure
-from mpo.solvers.splitting import Splitting, Tolerance
+from mpo.solvers.splitting import EVEN, Focus, Splitting, Tolerance
 from mpo.solvers.step_size import Rows
 from tests.problems import bound_policy, load, random_config, traded
 
@@ -17,12 +17,13 @@ def first_decisions(problem, states):
     return np.array([plan.trajectory()[1][0] for x in states if plan.solve(x) == "solved"])
 
 
-def split(problem, states, backend, single=False, accuracy=1e-7):
+def split(problem, states, backend, single=False, accuracy=1e-7, focus=EVEN):
     stages = problem.stages()
     scales = measure(stages, problem.initial)
     splitting = Splitting(stages, Rows(stages, scales).guess, backend)
     iterates = splitting.iterates(len(states), single=single)
-    outcome = splitting.solve(states, iterates, Tolerance.relative(accuracy, scales), 20_000)
+    tolerance = Tolerance.relative(accuracy, scales)
+    outcome = splitting.solve(states, iterates, tolerance, 20_000, focus=focus)
     assert outcome.converged.all()
     return outcome.decisions
 
@@ -36,6 +37,16 @@ def test_loop_matches_clarabel(paths, backend, single):
     states = np.random.default_rng(0).uniform(-1, 1, (paths, len(problem.assets)))
     found = split(problem, states, backend, single, 1e-5 if single else 1e-7)
     assert found == pytest.approx(first_decisions(problem, states), abs=2e-4 if single else 2e-5)
+
+
+@pytest.mark.parametrize("near", [1, 3, 100])
+@pytest.mark.parametrize("terms", [["spread", "short_fee"], ["spread", "leverage", "variance"]])
+def test_more_sweeps_of_the_near_stages_lead_to_the_same_plan(terms, near):
+    problem = load(random_config(near, terms))[0].problem
+    states = np.random.default_rng(0).uniform(-1, 1, (19, len(problem.assets)))
+    found = split(problem, states, "riccati", focus=Focus(near, 3))
+    assert found == pytest.approx(first_decisions(problem, states), abs=2e-5)
+    assert np.array_equal(split(problem, states[17:], "riccati", focus=Focus(near, 3)), found[17:])
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -8,6 +8,9 @@ With s the rows of the pieces, an iteration is
 
 which is relaxed ADMM with multipliers rho (q - y). A path that has converged gets alpha = 0, so its
 result does not depend on the other paths of its block.
+
+An iteration may sweep the near stages several times. The far ones are swept backwards before the
+first sweep and forwards after the last, and meanwhile one costate stands for them.
 """
 
 from __future__ import annotations
@@ -63,6 +66,8 @@ class Settings(NamedTuple):
     dual_absolute: float
     dual_relative: float
     callback: int  # the address of a proximal operator written in Python, or 0
+    far: int  # the first of the far stages
+    sweeps: int  # of the near stages, in each iteration
 
 
 class Work(NamedTuple):
@@ -71,6 +76,7 @@ class Work(NamedTuple):
     before: Array
     gradient: Array
     costate: Array
+    far_costate: Array
     unknowns: Array  # of the KKT system
     pull: Array  # minus an extra gradient in the first few decisions, path by path
     result: Array  # the first decision; then iterations, still running, and four norms
@@ -134,6 +140,7 @@ def _targets(
     ldl: Ldl | None,
     rho: Array,
     settings: Settings,
+    is_whole: bool,
     q: Array,
     y: Array,
     work: Work,
@@ -145,8 +152,12 @@ def _targets(
         for i in range(len(ldl.constant)):
             put(work.unknowns, i, get(ldl.constant, i))
     for i in range(n):
-        put(work.costate, i, 0.0)
-    for t in range(len(program.stages) - 2, first - 1, -1):
+        put(work.costate, i, like(q, 0.0) if is_whole else get(work.far_costate, i))
+    stop = len(program.stages) - 1 if is_whole else settings.far
+    for t in range(stop - 1, first - 1, -1):
+        if t == settings.far - 1:
+            for i in range(n):
+                put(work.far_costate, i, get(work.costate, i))
         if ldl is not None:
             for i in range(size):
                 put(g, i, 0.0)
@@ -227,10 +238,12 @@ def _iterate(
     pieces = program.pieces
     numbers = program.operators.numbers
     running, count = like(q, 1.0), like(q, 0.0)
-    for _iteration in range(settings.iterations):
-        _targets(program, riccati, ldl, rho, settings, q, y, work)
+    for sweep in range(settings.iterations * settings.sweeps):
+        is_first = sweep % settings.sweeps == 0
+        is_last = (sweep + 1) % settings.sweeps == 0
+        _targets(program, riccati, ldl, rho, settings, is_first, q, y, work)
         primal = dual = rows_size = copy_size = price_size = like(q, 0.0)
-        for t in range(settings.first, len(program.stages) - 1):
+        for t in range(settings.first, len(program.stages) - 1 if is_last else settings.far):
             if ldl is None:
                 _forward(program, riccati, t, work)
             _proximal(program, step, t, state, work, settings.alpha * running)
@@ -240,6 +253,8 @@ def _iterate(
                     project_tail(numbers, pieces[k, DATA], pieces[k, START], pieces[k, COUNT], q, y)
             if settings.callback != 0 and call(settings.callback, t) != 0:
                 return
+            if not is_last:
+                continue
             base = program.stages[t, ROW]
             for i in range(base, program.stages[t + 1, ROW]):
                 row, copy = get(work.s, i - base), get(y, i)
@@ -250,6 +265,8 @@ def _iterate(
                 rows_size += row * row
                 copy_size += copy * copy
                 price_size += price * price
+        if not is_last:
+            continue
         for i in range(m):
             decision = get(work.w, settings.first * (n + m) + n + i)
             put(result, i, if_above(running, 0.0, decision, get(result, i)))
