@@ -20,8 +20,8 @@ from mpo.model.matrix import Array
 from mpo.policies.base import Policy
 
 PERIODS = (10, 30, 50, 70, 90)
-PATHS = {"adp": 10_240, "mpc": 512}
-COMPARED = {"adp": 8, "mpc": 2}  # paths on which errors are measured and the peers are timed
+PATHS = {"adp": 10_240, "mpc": 2048}
+COMPARED = 5  # paths on which errors are measured and the peers are timed
 TIGHT = 1e-11
 
 # Each peer is tried in each of its forms, and the fastest counts.
@@ -62,7 +62,7 @@ def _samples(config: object, name: str, result: mpo.Result) -> list[Sample]:
     policy = Policy.registry[name]().bind(Bounds(problem))
     assets = len(problem.assets)
     table = result.table(f"trajectories/{name}")
-    table = table[table["path"] < COMPARED[name]]
+    table = table[table["path"] < COMPARED]
 
     def at(period: int, column: str) -> Array:
         return table[column][table["period"] == period].to_numpy().reshape(-1, assets)
@@ -79,7 +79,7 @@ def _samples(config: object, name: str, result: mpo.Result) -> list[Sample]:
 
 
 def _peer(build: Callable, samples: list[Sample], allowed: float) -> tuple[float, float]:
-    """Seconds a solve and the error, at the loosest tolerance that will do, or else the tightest."""
+    """Seconds a solve and the error, at the loosest tolerance that will do, or the tightest."""
     solvers = [build(sample.plan) for sample in samples]
     starts = []
     for sample, solver in zip(samples, solvers, strict=True):
