@@ -62,7 +62,9 @@ class ActiveRecording:
         squares = active**2 + is_open * self.benchmark.residual_variance
         # Adding up its expected gains gives the benchmark's mean, with little of the luck.
         growth = np.cumprod(np.vstack([np.ones_like(wealth[0]), 1 + self._earned]), axis=0)
-        gains = (growth[:-1] * self._expected).sum(axis=0)
+        # They must be expected given the past, and a dependent model's moments are not.
+        rates = self._expected if self.simulated.independent else self._earned
+        gains = (growth[:-1] * rates).sum(axis=0)
         return {
             "active_return": active.sum(axis=0) / periods,
             "active_square": squares.sum(axis=0) / periods,
@@ -82,15 +84,17 @@ def active_summary(problem: Problem, paths: Mapping[str, Array]) -> dict[str, An
         return float(samples.std(ddof=1) / count**0.5) if count > 1 else None
 
     is_active = error > 1e-9
+    # By the delta method: how far each path moves the tracking error, and the ratio.
+    divisor = error if is_active else 1.0
+    on_error = (paths["active_square"] - 2 * mean * returns) / (2 * divisor)
+    on_ratio = (returns - mean * on_error / divisor) / divisor
     return {
         "return": mean,
         "return_stderr": stderr(returns),
         "tracking_error": error,
-        "tracking_error_stderr": stderr(paths["active_square"] / (2 * error))
-        if is_active
-        else None,
+        "tracking_error_stderr": stderr(on_error) if is_active else None,
         "information_ratio": mean / error if is_active else None,
-        "information_ratio_stderr": stderr(returns / error) if is_active else None,
+        "information_ratio_stderr": stderr(on_ratio) if is_active else None,
         "benchmark_profit": float(profits.mean()),
         "benchmark_profit_stderr": stderr(profits),
     }

@@ -209,6 +209,38 @@ def test_active_figures_are_those_of_the_weights(account):
     assert active["benchmark_profit"] == pytest.approx(expected, abs=spread)
 
 
+def all_in_one_asset(**changes):
+    """The benchmark is the second of two assets, and the account holds the first."""
+    return {
+        "capital": 1000,
+        "assets": ["A", "B"],
+        "account": True,
+        "benchmark": "B",
+        "costs": {"risk": {"aversion": 1e-3}},
+        "policies": {"fixed_weights": {"weights": [1, 0]}},
+    } | changes
+
+
+def test_the_errors_of_active_figures_are_those_of_a_normal_sample(folder):
+    returns = {"model": "normal", "mean": [0.1, 0], "covariance": 0.00125 * np.eye(2)}
+    found = mpo.simulate(all_in_one_asset(horizon=1, returns=returns), paths=4000, jobs=1).json()
+    active = found["policies"]["fixed_weights"]["active"]
+    # A deviation of 5% and a ratio of 2 have the variances 0.05² / 2n and (1 + 2² / 2) / n.
+    assert active["tracking_error_stderr"] == pytest.approx(0.05 / 8000**0.5, rel=0.1)
+    assert active["information_ratio_stderr"] == pytest.approx((3 / 4000) ** 0.5, rel=0.1)
+
+
+def test_a_benchmark_with_momentum_compounds_it(folder):
+    returns = {"model": "normal", "mean": [0, 0], "covariance": 0.01 * np.eye(2)}
+    momentum = returns | {"model": "autoregressive", "coefficients": [0.9]}
+    config = all_in_one_asset(horizon=2, returns=returns, simulation={"returns": momentum})
+    found = mpo.simulate(config, paths=20_000, jobs=1).json()
+    active = found["policies"]["fixed_weights"]["active"]
+    # The mean of (1 + e)(1 + 0.9 e + e') is 1 + 0.9 times the variance of e.
+    assert active["benchmark_profit"] == pytest.approx(9, abs=3 * active["benchmark_profit_stderr"])
+    assert active["benchmark_profit_stderr"] < 2
+
+
 @pytest.mark.parametrize("volatility", [0, 0.02])
 def test_the_benchmark_earns_its_dividends(folder, volatility):
     config = {
