@@ -206,6 +206,8 @@ class Form:
         self.piece(TailLimit(rows.times(np.full(len(rows), 1 / weight)), count, weight, dollars))
 
     def stage(self, transition: Transition) -> Stage:
+        if self.trades in self._equalities:
+            self._drop_powers_of_trades()
         budgets = self._place_budgets()
         shares = [ShareLimit.of(rows, self.value, *sides) for rows, sides in self._shares.items()]
         equalities = list(self._equalities)
@@ -236,6 +238,15 @@ class Form:
             payment=self._payment[0],
             fee_rates=self._payment[1],
         )
+
+    def _drop_powers_of_trades(self) -> None:
+        """With no trade, |u|^1.5 is 0. That is the tip of its cone, where Clarabel may stall."""
+        if (piece := self._kinked.get(self.trades)) is not None:
+            self._kinked[self.trades] = replace(piece, power=np.zeros(len(self.trades)))
+        self._budgets = [
+            (tuple(u._replace(power=0.0) if u.rows is self.trades else u for u in usages), bound)
+            for usages, bound in self._budgets
+        ]
 
     def _piece_on(self, rows: Affine) -> Kinked:
         self._changes += 1

@@ -11,6 +11,8 @@ from mpo.model.loop import simulate
 from mpo.model.paths import Paths
 from mpo.policies.execution import Execution
 from mpo.solvers.conic import ConicPlan
+from mpo.solvers.plan import by_interior_point
+from mpo.solvers.scales import scales_of
 from mpo.spec.config import Config
 from tests.problems import bound_policy, load, random_config
 
@@ -325,3 +327,25 @@ def test_money_from_outside_is_measured(account):
     result = mpo.simulate(account | {"horizon": 1, "terminal": "hold"}, "mpc", paths=4)
     outside = result.json()["policies"]["mpc"]["outside_cash"]["mean"]
     assert outside == pytest.approx(1e6 + 2e6 * 0.001)
+
+
+def test_a_close_with_no_trade_is_solved_whatever_the_root_impact():
+    """Orders are priced by solving it, and Clarabel may stall on the power of a trade of 0."""
+    for seed in range(80):
+        random = np.random.default_rng(seed)
+        dollars = 10.0 ** random.integers(3, 9)
+        config = {
+            "horizon": 2,
+            "capital": dollars,
+            "account": True,
+            "initial": random.uniform(0, 0.3, 3) * dollars,
+            "returns": {"mean": random.normal(0.01, 0.02, 3), "covariance": 0.01 * np.eye(3)},
+            "costs": {
+                "spread": {"rate": random.choice([0.001, 0.02])},
+                "risk": {"aversion": random.choice([2, 20]) / dollars},
+                "impact": {"power": 1.5, "coefficient": random.choice([3e-3, 0.03]) / dollars**0.5},
+            },
+        }
+        problem = Config(config).problem
+        plan = by_interior_point(problem.stages(2), problem.start, scales_of(problem))
+        assert plan.decisions.sum() == pytest.approx(dollars, rel=1e-8)
