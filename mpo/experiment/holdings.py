@@ -127,8 +127,9 @@ def _from_frame(frame: pd.DataFrame, read_file: Callable[[Path], Holdings]) -> H
         try:
             return read_file(path)
         except InputError as error:
-            place = f"holdings.iloc[{error.line - 2}]" if (error.line or 0) > 1 else "holdings"
-            remedy = error.remedy and re.sub(r"--unit (\w+)", r'unit="\1"', error.remedy)
+            row = (error.line or 0) - 2  # lines count from 1, and the first is the header
+            place = f"holdings.iloc[{row}]" if row >= 0 else "holdings"
+            remedy = re.sub(r"--unit (\w+)", r'unit="\1"', error.remedy or "")
             raise InputError(error.cause, key=place, remedy=remedy) from None
 
 
