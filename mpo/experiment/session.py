@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 import mpo
 from mpo.errors import InputError, MpoError
 from mpo.simulation.workers import Workers
-from mpo.spec.config import Config, Overrides, Source, located
+from mpo.spec.config import Config, Overrides, Source, by_key, located
 from mpo.store.origin import Destination, Origin, absolute
 from mpo.store.run import MANIFEST, Run, checksum, read_manifest
 from mpo.store.tables import parquet
@@ -71,6 +71,15 @@ def load(
 
     `bounded` says that the caller will compute a bound.
     """
+    try:
+        return _load(source, out, overrides, bounded)
+    except MpoError as error:
+        raise by_key(error) from None
+
+
+def _load(
+    source: Source | None, out: Place | None, overrides: Sequence[Overrides], bounded: bool
+) -> tuple[Config, Destination]:
     given = Path(out) if out else None
     source = Run.latest() if source is None else source
     if isinstance(source, Mapping):

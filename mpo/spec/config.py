@@ -45,6 +45,7 @@ KEYS = (
     "holdings",
     "plugins",
 )
+_SCRATCH = "mpo-frames-"  # how the name of the folder for copies of DataFrames begins
 TRUNCATION = 1e-3  # the discount that is left when a simulation of an infinite horizon stops
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -79,7 +80,7 @@ class Config:
         self, source: Source, *overrides: Overrides, saved: bool = False, bounded: bool = False
     ) -> None:
         self._scratch = (
-            tempfile.TemporaryDirectory(prefix="mpo-")
+            tempfile.TemporaryDirectory(prefix=_SCRATCH)
             if self._has_tables(source, overrides)
             else None
         )
@@ -324,8 +325,19 @@ class Config:
         )
 
 
+def by_key(error: MpoError) -> MpoError:
+    """An error in the copy of a DataFrame names the config's key, as the user has no such file."""
+    if not isinstance(error, InputError) or error.file is None:
+        return error
+    path = Path(error.file)
+    if not (path.parent.name.startswith(_SCRATCH) and path.suffix == ".parquet"):
+        return error
+    return type(error)(error.cause, key=error.key or path.stem, remedy=error.remedy)
+
+
 def located(config: Config, error: MpoError) -> MpoError:
     """An error from a layer that knows no files, with the config's file and line put in."""
+    error = by_key(error)
     if not isinstance(error, InputError) or error.file is not None:
         return error
     node = config.sections.get((error.key or "").partition(".")[0])

@@ -135,14 +135,13 @@ def from_python(value: Any, folder: Path, key: str = "", depth: int = 0) -> Node
         raise node.error(f"values nest more than {ceilings.YAML_DEPTH} deep", "Flatten them.")
     name = re.sub(r"\[\d+\]$", "", key.rpartition(".")[2])
     is_signal = name == "file" and key.startswith("signals.")
-    if is_signal and hasattr(value, "to_frame"):
-        value = value.to_frame()
-    if hasattr(value, "columns") and (is_signal or name in ("prices", "forecasts")):
-        from mpo.data.prices.table import dated_frame, widened
+    is_history = is_signal or name in ("prices", "forecasts")
+    if is_history and hasattr(value, "reset_index"):
+        from mpo.data.prices.frames import as_file
 
         path = _unused_path(folder, key)
         try:
-            dated_frame(widened(value) if is_signal else value).to_parquet(path)
+            as_file(value, are_prices=name == "prices").to_parquet(path)
         except InputError as error:
             raise node.error(error.cause, error.remedy) from None
         value = path
@@ -155,6 +154,11 @@ def from_python(value: Any, folder: Path, key: str = "", depth: int = 0) -> Node
         except InputError as error:
             raise node.error(error.cause, error.remedy) from None
         value = path if name == "file" else {"file": path}
+    elif is_history and getattr(value, "ndim", 0) == 2:
+        raise node.error(
+            "an array has no dates and no names",
+            "Pass a DataFrame with dates as its index and a column for each asset.",
+        )
     elif hasattr(value, "to_dict"):
         value = value.to_dict()
     elif hasattr(value, "tolist"):

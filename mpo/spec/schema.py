@@ -57,7 +57,7 @@ def _entry(kind: type, **more: Schema) -> Schema:
 
 
 def _signal() -> Schema:
-    own = _mapping(Known, ReadOptions, file=_FILES)
+    own = _mapping(Known, ReadOptions, file=_FILES, ignore=_FILES)
     return {"anyOf": [{"type": ["boolean", "null"]}, _mapping(Stated), own]}
 
 

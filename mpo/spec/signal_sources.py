@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from typing import Annotated
 from unicodedata import normalize
 
@@ -20,6 +21,7 @@ from mpo.spec.reader import Reader, keys
 from mpo.spec.stated_signals import Correlation, HalfLife
 
 _SHOWN = 6
+_LEVELS = 10  # with no more distinct values than this, a signal is a grade that may well stay put
 _LARGEST = 1e30  # sums of the squares of products must not overflow
 
 
@@ -49,7 +51,7 @@ class SignalSource:
     def read(
         node: Node, reader: Reader, assets: Sequence[str], history: History | None
     ) -> SignalSource:
-        fields = node.fields(["file", *keys(Known), *keys(ReadOptions)])
+        fields = node.fields(["file", "ignore", *keys(Known), *keys(ReadOptions)])
         known = reader.build(Known, _only(node, Known))
         if known.from_prices == ("file" in fields):
             raise node.error("exactly one of `file` and `from_prices: true` is needed", "Give one.")
@@ -77,7 +79,10 @@ class SignalSource:
             frame = joined(files)
             warnings = [respelt(each) for file in files for each in file.reading.warnings]
         others = list(map(str, history.table.frame.columns)) if history else []
-        frame = _for_assets(frame, assets, others, fields["file"])
+        ignored = [item.text for item in fields["ignore"].items] if "ignore" in fields else []
+        frame = _for_assets(frame, assets, others, ignored, fields["file"])
+        if known.half_life is None:
+            warnings += _filled_forward(node, frame)
         label = ", ".join(path.name for path in paths[:_SHOWN])
         source = SignalSource(node, known, label, frame, warnings)
         return replace(source, is_undated=any(f.reading.how["dates"] == UNDATED for f in files))
@@ -94,19 +99,30 @@ def _folded(name: str) -> str:
 
 
 def _for_assets(
-    frame: pd.DataFrame, assets: Sequence[str], others: Sequence[str], node: Node
+    frame: pd.DataFrame,
+    assets: Sequence[str],
+    others: Sequence[str],
+    ignored: Sequence[str],
+    node: Node,
 ) -> pd.DataFrame:
-    """A column for each asset. Every name must be an asset's, or else in the price data."""
+    """A column for each asset. Every name must be an asset's, in the price data, or `ignored`."""
     allowed = [*others, *assets]
     spellings = {_folded(name): name for name in allowed} | {name: name for name in allowed}
     frame = frame.rename(
         columns=lambda name: spellings.get(name) or spellings.get(_folded(name), name)
     )
-    if strangers := [name for name in frame.columns if name not in spellings]:
+    strangers = [
+        name
+        for name in frame.columns
+        if name not in spellings
+        and not any(fnmatchcase(_folded(name), _folded(pattern)) for pattern in ignored)
+    ]
+    if strangers:
         lacking = "the price data lack" if others else "are not among the assets"
         raise node.error(
             f"the signal has values for {', '.join(strangers[:_SHOWN])}, which {lacking}",
-            suggest(strangers[0], list(dict.fromkeys(allowed))),
+            f"{suggest(strangers[0], list(dict.fromkeys(allowed)))} To leave out all such names, "
+            'add `ignore: ["*"]` beside `file`.',
         )
     if frame.columns.has_duplicates:
         name = frame.columns[frame.columns.duplicated()][0]
@@ -123,3 +139,16 @@ def _for_assets(
             "Correct it, or rescale the values.",
         )
     return frame
+
+
+def _filled_forward(node: Node, frame: pd.DataFrame) -> list[str]:
+    """A warning of rare values that were copied to every date, which hides how fast they fade."""
+    changed = frame.ne(frame.shift()) & frame.notna()
+    repeats = 1 - float(changed.any(axis=1).mean())
+    if repeats <= 0.5 or frame.nunique().max() <= _LEVELS:
+        return []
+    return [
+        f"On {repeats:.0%} of its dates, `{node.key}` only repeats the date before. If gaps were "
+        "filled forward, its half-life comes out too long. Keep only the dates with new values, "
+        "or state `half_life`."
+    ]

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import pandas as pd
 
-from mpo.data.prices.table import frame_days
+from mpo.data.prices.table import dated_frame, frame_days, widened
+from mpo.data.tables.headings import role
 from mpo.errors import InputError
 
 _DATES = "datetime64", "datetime", "date", "period"
@@ -53,3 +54,35 @@ def flattened(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
         else:
             columns[str(name)] = column.astype(str).where(column.notna(), "").to_numpy()
     return pd.DataFrame(columns)
+
+
+def as_file(table: pd.DataFrame | pd.Series, *, are_prices: bool) -> pd.DataFrame:
+    """Prices, forecasts or scores, wide or long, as the table to save for the readers of files."""
+    if isinstance(table, pd.Series):
+        if not are_prices and table.index.inferred_type == "string" and not _has_days(table.index):
+            values = table.astype(float) if table.dtype.kind == "b" else table
+            return pd.DataFrame({"asset": table.index, "value": values.to_numpy()})
+        table = table.to_frame()
+    if not are_prices:  # a flag is a score of 0 or 1
+        flags = [name for name, kind in table.dtypes.items() if kind.kind == "b"]
+        table = table.astype(dict.fromkeys(flags, float))
+    wide = widened(table)
+    if wide is table and has_dates(table) and _has_fields_by_asset(table):
+        return flattened(table)
+    return dated_frame(wide)
+
+
+def _has_days(index: pd.Index) -> bool:
+    try:
+        frame_days(index)
+    except InputError:
+        return False
+    return True
+
+
+def _has_fields_by_asset(table: pd.DataFrame) -> bool:
+    """Whether a frame is long: a level of its index, or a column of text, names the assets."""
+    return table.index.nlevels == 2 or any(
+        role(str(name)) in ("asset", "identifier") and kind.kind == "O"
+        for name, kind in table.dtypes.items()
+    )
