@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mpo.data.tables.archives import TABLE_SUFFIXES
 from mpo.errors import InputError, suggest
 from mpo.model.benchmark import Benchmark
 from mpo.model.matrix import Array
@@ -39,7 +40,10 @@ def index_returns(node: Node, history: History) -> pd.Series:
     name, table, calendar = node.text, history.table, history.calendar
     if name not in table.frame.columns:
         known = map(str, table.frame.columns)
-        raise node.error(f"the price data have no column '{name}'", suggest(name, known))
+        remedy = suggest(name, known)
+        if not remedy.startswith("Did"):
+            remedy = f"{remedy[:-1]}; or add its prices to `returns.prices`."
+        raise node.error(f"the price data have no column '{name}'", remedy)
     if name not in calendar.assets:
         frame = table.frame[[*calendar.assets, name]]
         try:
@@ -75,6 +79,12 @@ class BenchmarkSection:
         if name in assets:
             return BenchmarkSection(node, name, risky, constant(np.array(assets) == name))
         if name is not None:
+            if name.lower().endswith(tuple(TABLE_SUFFIXES)):
+                raise node.error(
+                    f"'{name}' is taken for the name of an index, and looks like a file",
+                    f"For weights, write {{file: {name}}}. For an index, add the file to "
+                    "`returns.prices`, list your `assets`, and give the name of its column here.",
+                )
             if history is None:
                 raise node.error(
                     f"'{name}' is not an asset, and there are no price data to find it in",

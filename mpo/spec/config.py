@@ -22,6 +22,7 @@ from mpo.spec import document, problem
 from mpo.spec.blanks import refuse_blanks, restore_blanks, without_blanks
 from mpo.spec.dated import DatedArray
 from mpo.spec.holdings import read_holdings_settings
+from mpo.spec.misplaced import refuse_misplaced
 from mpo.spec.node import Node
 from mpo.spec.plugins import identity, run_plugin
 from mpo.spec.policies import PolicyEntry, read_policies
@@ -116,6 +117,9 @@ class Config:
                 f"this mpo reads configs of version {VERSION}, and this is {version.description}",
                 "Upgrade mpo: run `pip install .` in a newer copy of its source.",
             )
+        for name, node in root.fields().items():
+            if name not in KEYS:
+                refuse_misplaced(name, node)
         root.fields(KEYS)  # a misspelt key is refused even where it is being removed
         self.sections = self.root.fields()
         for path in (

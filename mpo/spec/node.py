@@ -58,15 +58,17 @@ class Node:
         """The items of a list. Anything else is a list of one."""
         return self.value if isinstance(self.value, list) else [self]
 
-    def fields(self, allowed: Iterable[str] | None = None) -> dict[str, Node]:
-        """The keys of a mapping, which must be among `allowed`."""
+    def fields(
+        self, allowed: Iterable[str] | None = None, example: str | None = None
+    ) -> dict[str, Node]:
+        """The keys of a mapping, which must be among `allowed`. An error shows `example`."""
         if self.is_null:
             return {}
         known = None if allowed is None else list(allowed)
         if not isinstance(self.value, dict):
-            example = f"{{{known[0]}: ...}}" if known else "key: value"
+            form = f"{{{example or known[0]}: ...}}" if known else "key: value"
             raise self.error(
-                f"a mapping is needed, and this is {self.description}", f"Write `{example}`."
+                f"a mapping is needed, and this is {self.description}", f"Write `{form}`."
             )
         for name, node in self.value.items():
             if known is not None and name not in known:

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mpo.model.matrix import Array
+from mpo.model.parameters import PerTime
 from mpo.spec.node import Node
 from mpo.spec.time_units import split_time_unit
 
@@ -21,10 +22,25 @@ _PLAIN = re.compile(r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?", re.ASCII)
 _SQUARED = re.compile(r"\((.*)\)\s*\^\s*2")
 _UNITS = {"": 0, "%": -2, "bp": -4, "bps": -4, "k": 3, "m": 6, "bn": 9}  # powers of ten
 LARGEST = 1e60
+_EXAMPLES = {
+    None: "12, 1e-3, 0.1%, 10 bp or $5M",
+    PerTime.LENGTH: "12 for periods, `10 days`, `6 months` or `1 year`",
+    PerTime.COMPOUNDS: "0.002 or 0.2% for one period, or `3% a year`",
+    PerTime.DEVIATION: "0.01 or 1% for one period, or `4% a year`",
+    PerTime.ADDS: "1e-3, 10 bp or $5M for one period, or `48 bp a year`",
+}
 
 
-def number(node: Node, capital: Callable[[Node], float], infinite: bool = False) -> float:
-    """The number of a node, without any unit of time that follows it."""
+def number(
+    node: Node,
+    capital: Callable[[Node], float],
+    infinite: bool = False,
+    per_time: PerTime | None = None,
+) -> float:
+    """The number of a node, without any unit of time that follows it.
+
+    `per_time` chooses the examples in an error.
+    """
     text = node.value.strip().replace("−", "-") if isinstance(node.value, str) else ""
     text, _, _ = split_time_unit(text)
     squared = _SQUARED.fullmatch(text)
@@ -50,7 +66,7 @@ def number(node: Node, capital: Callable[[Node], float], infinite: bool = False)
     if bare in ("inf", "infinity", "nan"):
         kind = "NaN" if bare == "nan" else "infinite"
         raise node.error(f"the value is {kind}", "Give a finite number.")
-    remedy = "Write it like 12, 1e-3, 0.1%, 10 bp or $5M"
+    remedy = f"Write it like {_EXAMPLES[per_time]}"
     remedy += ", with a decimal point and no commas." if "," in text else "."
     raise node.error(f"a number is needed, and this is {node.description}", remedy)
 

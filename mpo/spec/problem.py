@@ -33,6 +33,7 @@ from mpo.spec.axis import Axis
 from mpo.spec.benchmark import BenchmarkSection, index_name
 from mpo.spec.dated import Dated
 from mpo.spec.holdings import require_dollars
+from mpo.spec.misplaced import refuse_misplaced
 from mpo.spec.node import Node
 from mpo.spec.orders import read_orders
 from mpo.spec.reader import Reader
@@ -217,6 +218,8 @@ class Blueprint:
                         f"'{name}' is not a {noun}",
                         f"Move it under `{'constraints' if base is Cost else 'costs'}`.",
                     )
+                if name not in registry and not typed:
+                    refuse_misplaced(name, node)
                 kind, options = self.reader.choose(node, name, registry, noun)
                 readers[name] = partial(Reader.build, kind=kind, node=options)
         return readers
@@ -304,6 +307,15 @@ class Blueprint:
             "dividend_volatility": volatility,
             "dividend_account": taker,
         }
+
+    def _at_fault(self, error: ParameterError) -> Node:
+        """The cost or limit that an objective's refusal names, or else the objective."""
+        for section in ("costs", "constraints"):
+            fields = self.sections[section].fields() if section in self.sections else {}
+            for name, node in fields.items():
+                if f"'{name}'" in error.cause:
+                    return node
+        return self.sections.get("objective", self.root)
 
     def holdings(self, name: str, reader: Reader) -> Array:
         node = self.sections.get(name, self.root.child(name, "0"))
@@ -402,7 +414,7 @@ class Blueprint:
         try:
             problem.terms  # noqa: B018 - the objective checks the problem as it makes them
         except ParameterError as error:
-            raise sections.get("objective", self.root).error(error.cause, error.remedy) from None
+            raise self._at_fault(error).error(error.cause, error.remedy) from None
         if problem.infinite and (timed := problem.timed()):
             raise sections["horizon"].error(
                 f"'{timed[0]}' reads step.period, so no last period can stand for all later ones",

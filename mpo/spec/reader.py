@@ -70,6 +70,14 @@ def adapter(hint: Any) -> Any:
     return TypeAdapter(hint)
 
 
+def _main_key(known: Mapping[str, Key]) -> str | None:
+    """The key that a lone value, as in `weight: 20%`, is most likely meant for."""
+    required = [name for name, key in known.items() if key.required]
+    usual = [name for name in ("max", "rate") if name in known]
+    valued = [name for name, key in known.items() if key.hint is not bool]
+    return next(iter(usual + required + valued), None)
+
+
 def require_room(node: Node, sizes: Sequence[int]) -> None:
     """Refuse a dense array that would not fit in memory, before any of it is made."""
     try:
@@ -104,7 +112,7 @@ class Reader:
 
     def number(self, node: Node, per_time: PerTime | None = None, infinite: bool = False) -> float:
         """`per_time` says how a unit of time converts. Without it, none is allowed."""
-        amount = number(node, self._capital, infinite)
+        amount = number(node, self._capital, infinite, per_time)
         if split_time_unit(node.text)[1] is None:
             return amount
         return in_periods(node, amount, per_time, self.period)
@@ -216,7 +224,7 @@ class Reader:
         """`given` holds the fields that the config does not set here."""
         values = dict(given or {})
         known = {name: key for name, key in keys(cast(Any, kind)).items() if name not in values}
-        fields = {} if node.flag else node.fields(known)
+        fields = {} if node.flag else node.fields(known, example=_main_key(known))
         fields = {
             name: child
             for name, child in fields.items()

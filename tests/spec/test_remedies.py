@@ -17,6 +17,29 @@ EDITS = [
     ("spread:", "spraed:", "Did you mean 'spread'?", "spread:"),
     ("spread: {", "fees: {", "needs a `type`", "fees: {type: spread, "),
     ("{rate: 0.002}", "0.002", "Write `{rate: ...}`", "{rate: 0.002}"),
+    ("{aversion: 1}", "1", "Write `{aversion: ...}`", "{aversion: 1}"),
+    ("long_only: true", "weight: 60%", "Write `{max: ...}`", "weight: {max: 60%}"),
+    ("horizon: 6", "horizon: 1y", "`1 year`", "horizon: 1 year\nperiod: quarterly"),
+    (
+        "costs:",
+        "discount: 3% p.a.\ncosts:",
+        "`3% a year`",
+        "period: monthly\ndiscount: 3% a year\ncosts:",
+    ),
+    (
+        "  long_only: true",
+        "  max_names: 2",
+        "under `orders`",
+        "  long_only: true\norders: {max_names: 2}",
+    ),
+    ("constraints:\n  long_only", "long_only", "under `constraints`", "constraints:\n  long_only"),
+    ("costs:", "benchmark: w.csv\ncosts:", "{file: w.csv}", "benchmark: equal\ncosts:"),
+    (
+        "costs:",
+        "capital: 9\ninitial: equal\ncosts:",
+        "`10% of capital`",
+        "capital: 9\ninitial: 10% of capital\ncosts:",
+    ),
     ("{aversion: 1}", "{}", "Add it; the keys here are active, aversion", "{aversion: 1}"),
     ("horizon: 6", "", "or `infinite`", "horizon: infinite\ndiscount: 5%"),
     ("horizon: 6", "horizon: infinite", "Add `discount: 1%`", "horizon: infinite\ndiscount: 1%"),
@@ -122,3 +145,10 @@ def test_the_remedies_for_too_large_a_problem_work(folder, cli, monkeypatch):
     assert "`mpo trade --policy mpc`" in cli("bound", *line, dense, status=2)
     assert "a factor model" in cli("trade", *line, dense, "--policy", "mpc", status=2)
     assert len(mpo.load_problem("small.yaml", overrides=[assets, factor]).assets) == 100
+
+
+def test_a_cost_that_an_account_cannot_pay_is_refused_at_its_line(folder, cli):
+    (folder / "small.yaml").write_text(
+        SMALL.replace("0.002}", "8}") + "capital: 1\naccount: true\n"
+    )
+    assert "line 7, costs.spread: a rate" in cli("check", "small.yaml", status=2)
