@@ -44,6 +44,19 @@ def test_standard_errors_cover_the_truth_with_correlated_assets_and_persistent_s
         assert_honest(estimates, truth)
 
 
+def test_the_correlation_of_rare_values_is_as_uncertain_as_the_scale_makes_it():
+    """Between two values, the shocks move the returns, by as much as the scale says."""
+    found = []
+    for seed in range(120):
+        returns, (scores,) = simulate(seed, 1000, 10, (60,), (0,), with_return=-0.8)
+        fit = estimator(returns, framed(scores).iloc[::21]).fit().signals["a"]
+        if fit.raw_scale is not None:
+            correlation = fit.correlation.value * np.sign(fit.raw_scale.value)
+            found.append(Estimate(correlation, fit.correlation.stderr))
+    assert len(found) > 100
+    assert_honest(found, -0.8)
+
+
 def test_a_random_walk_shows_no_reversal():
     """Least squares with a mean for each asset finds one here."""
     found = []

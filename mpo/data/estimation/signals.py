@@ -224,7 +224,8 @@ class Estimator:
         if slope is None or found.stderr is None:
             return found
         value = found.value - self._unseen_effect(name, sign * slope.value)
-        return Estimate(float(np.clip(value, -1, 1)), found.stderr)
+        stderr = np.hypot(found.stderr, self._unseen_effect(name, slope.stderr or 0.0))
+        return Estimate(float(np.clip(value, -1, 1)), float(stderr))
 
     def _unseen_effect(self, name: str, slope: float) -> float:
         """The correlation that comes of shocks which move returns before the next value is seen."""
