@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,8 @@ from mpo.spec.sources import SAMPLE
 ENOUGH = 36  # monthly returns; with fewer, a finer frequency is used
 PERIODS = {"yearly": "year", "quarterly": "quarter", "monthly": "month", "weekly": "week"}
 
+# Yahoo marks an index with ^, which some exports drop.
+_INDEX = re.compile(r"\^.+|GSPC|SPX|IXIC|NDX|DJI|S&P ?500")
 LEFT_OUT = "# Left out of `assets`"
 TEMPLATE = """\
 # The costs and limits are a plausible start: put in your own.
@@ -26,7 +29,7 @@ assets: {assets}
 {left_out}initial: 0               # dollars held now: a number, or a mapping like {{NAME: 25000}}
 account:                 # no money comes in or goes out; what is not invested is cash
   cash_rate: 0% a year   # add `borrow_rate` to allow borrowing
-benchmark: equal         # or weights by asset, or an index in the prices
+benchmark: {benchmark:<13} # equal, weights by asset, or an index in the prices
 
 returns:
   model: history
@@ -70,6 +73,10 @@ def starter_config(patterns: Sequence[str], folder: Path, reading: Mapping[str, 
         returns = period_returns(table, frequency)
         if returns.count().max() >= ENOUGH:
             break
+    indices = [name for name in returns.columns if _INDEX.fullmatch(str(name))]
+    if len(returns.columns) - len(indices) < 2:  # the indices are what is to be traded
+        indices = []
+    index_returns, returns = returns[indices], returns.drop(columns=indices)
     # The assets that share at least half of the longest history.
     counts = returns.count().sort_values(ascending=False, kind="stable")
     kept: list[str] = []
@@ -78,6 +85,12 @@ def starter_config(patterns: Sequence[str], folder: Path, reading: Mapping[str, 
         if (shared := common & returns[name].notna()).sum() >= counts.iloc[0] / 2:
             kept, common = [*kept, name], shared
     short = [name for name in returns.columns if name not in kept]
+
+    covering = [name for name in indices if index_returns[name][common].notna().all()]
+    comments = {
+        "they share too few dates with the rest": short,
+        "an index cannot be bought": indices,
+    }
 
     def text(value: Any) -> str:
         return json.dumps(value, ensure_ascii=False)
@@ -89,9 +102,12 @@ def starter_config(patterns: Sequence[str], folder: Path, reading: Mapping[str, 
     return TEMPLATE.format(
         horizon=f"12 {period}s",
         assets=text([name for name in returns.columns if name in kept]),
-        left_out=f"{LEFT_OUT}, as they share too few dates with the rest: {json.dumps(short)}\n"
-        if short
-        else "",
+        left_out="".join(
+            f"{LEFT_OUT}, as {reason}: {json.dumps(names)}\n"
+            for reason, names in comments.items()
+            if names
+        ),
+        benchmark=text(covering[0]) if covering and common.sum() >= ENOUGH else "equal",
         period=period,
         prices=text(places[0] if len(places) == 1 else places),
         reading="".join(

@@ -30,6 +30,9 @@ def flags(section: str, **given: Any) -> list[str]:
     return [f"{section}.{key}={value}" for key, value in given.items() if value is not None]
 
 
+_ORDERS_UNCHECKED = "Whether `orders` can be met depends on the holdings: `mpo trade` finds out."
+
+
 def names(policies: str | Sequence[str] | None) -> list[str]:
     given = [policies] if isinstance(policies, str) else list(policies or ())
     return [name.strip() for each in given for name in each.split(",")]
@@ -289,7 +292,7 @@ def check(config: Source, *, overrides: Overrides = ()) -> dict[str, Any]:
             "policies": [entry.name for entry in entries],
             "period": period and period.noun,
             "signals": problem.signals.describe() if problem.signals else {},
-            "notes": loaded.notes,
+            "notes": loaded.notes + ([_ORDERS_UNCHECKED] if problem.orders else []),
             "warnings": loaded.warnings + ([unreachable.warning()] if unreachable else []),
             "unreachable_terminal": asdict(unreachable) if unreachable else None,
         }

@@ -14,6 +14,7 @@ from mpo.report import canvas, history, performance, text
 from mpo.report.canvas import GREY, INK, Chart, Key
 from mpo.report.charts import colours
 from mpo.report.findings import CONFIDENCE, Findings
+from mpo.report.performance import benchmark_label
 from mpo.report.tables import Table
 
 Curve = tuple[Key, pd.Series]
@@ -83,7 +84,7 @@ class Backtests:
         self.keys = {name: Key(name, colours(found)[name]) for name in found.backtests}
         self.first = next(iter(self.tables))
         self.longest = max(self.tables.values(), key=len)  # a ruined policy's table ends early
-        self.benchmark = Key(f"{found.run.manifest['benchmark']['name']} (benchmark)", GREY, True)
+        self.benchmark = Key(benchmark_label(found.run.manifest["benchmark"]["name"]), GREY, True)
 
     def _column(self, column: str) -> list[Curve]:
         return [(self.keys[name], table[column]) for name, table in self.tables.items()]

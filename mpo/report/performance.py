@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from datetime import date
 
 from mpo.report import text
 from mpo.report.findings import CONFIDENCE, Entry, Findings
 from mpo.report.tables import Table
 
+YEAR = 360  # days; the verdict does not annualise the return of a shorter back-test
 NEGLIGIBLE = 5e-4  # a difference of yearly figures that would show as 0.0%
 
 
@@ -50,18 +52,32 @@ PERFORMANCE = {
 HEADLINE = ("Return a year", "Sharpe ratio", "Largest drawdown")
 
 
+def days(entry: Entry) -> int:
+    """How many days of the calendar a back-test lasts."""
+    return (date.fromisoformat(entry["end"]) - date.fromisoformat(entry["start"])).days
+
+
+def benchmark_label(name: str) -> str:
+    """What a column or a line for the benchmark is called."""
+    return "benchmark" if name == "the benchmark" else f"{name} (benchmark)"
+
+
 def backtests(found: Findings) -> Table:
     if not found.backtests:
         return Table("Back-test", [], [])
     benchmark, runs = found.run.manifest["benchmark"], found.backtests.values()
     rows = [[label, *map(cell, [*runs, benchmark])] for label, cell in PERFORMANCE.items()]
     rows = [row for row in rows if set(row[1:]) - {text.MISSING, "$0"}]
+    if max(each["periods"] for each in runs) < 2:  # one return has no spread
+        rows = [row for row in rows if row[0] != "Volatility a year"]
+    short = " Figures for a year are scaled up from a shorter history."
     return Table(
         f"Back-test, {min(each['start'] for each in runs)} to {max(each['end'] for each in runs)}",
-        ["", *found.backtests, f"{benchmark['name']} (benchmark)"],
+        ["", *found.backtests, benchmark_label(benchmark["name"])],
         rows,
         "± is one standard error. Risk charges are not paid, and the benchmark pays no costs. "
         "One history is one draw: it is no forecast, and no bound applies to it."
+        + short * (max(map(days, runs)) < YEAR)
         + "".join(sorted({f" {each['heuristic']}" for each in runs if each.get("heuristic")})),
     )
 

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from datetime import date
 
 from mpo.report import active, cautions, performance, tables, text, worth
 from mpo.report.findings import Entry, Findings
 from mpo.store.run import Run
 
 SHARP = 1.15  # the most that the far end of an interval may be, in gaps, for the gap to be quoted
-YEAR = 360  # days; the verdict does not annualise the return of a shorter back-test
 
 
 def verdict(run: Run) -> str:
@@ -57,6 +55,8 @@ def _model(found: Findings) -> Iterator[str]:
     if found.proven:
         yield from _sampling(found)
     if leader is not None:
+        if found.policies[leader].get("no_trade_share") == 1:
+            yield f"{leader} never trades: on every path it keeps what it starts with."
         yield from active.sentences(found, leader)
     yield from worth.sentences(found)
     if found.bound_name is not None and found.comparable:
@@ -202,8 +202,8 @@ def history(found: Findings) -> Iterator[str]:
         f"In a back-test from {entry['start']} to {entry['end']}, "
         f"{name} turned {start} into {end} after costs"
     )
-    days = (date.fromisoformat(entry["end"]) - date.fromisoformat(entry["start"])).days
-    key, span = ("annual_return", "a year") if days >= YEAR else ("total_return", "in all")
+    is_long = performance.days(entry) >= performance.YEAR
+    key, span = ("annual_return", "a year") if is_long else ("total_return", "in all")
     if entry["ruined"]:  # its history is cut short, and the others' is not
         key, span = "annual_return", "a year"
     rate, rival = (text.percent(each[key], 1) for each in (entry, benchmark))
@@ -212,7 +212,7 @@ def history(found: Findings) -> Iterator[str]:
     else:
         yield f"{opening}: {rate} {span}, against {rival} for {benchmark['name']}."
     yield from cautions.backtests_beyond_capital(found)
-    if not entry["ruined"] and days >= YEAR:
+    if not entry["ruined"] and is_long:
         yield from _against_benchmark(entry)
         yield from _against_promise(performance.promised(found, name))
     if others:

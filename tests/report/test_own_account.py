@@ -1,0 +1,51 @@
+"""What a first back-test and a first plan on the user's own prices say."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mpo
+
+WEEKDAYS = pd.bdate_range("2022-11-01", "2024-01-02", name="date")
+WALK = np.cumprod(1 + 0.001 + 0.01 * np.random.default_rng(0).normal(size=(len(WEEKDAYS), 2)), 0)
+PRICES = pd.DataFrame(WALK, WEEKDAYS, ["AAA", "BBB"])
+CONFIG = {
+    "horizon": 1,
+    "capital": 1e6,
+    "account": True,
+    "initial": {"AAA": 1e6},
+    "benchmark": {"AAA": 1},
+    "returns": {"prices": PRICES},
+    "constraints": {"long_only": True},
+    "policies": ["buy_and_hold"],
+    "backtest": {"start": "2023-01-02"},
+}
+
+
+def test_a_calendar_years_return_is_the_return_a_year_though_it_has_261_days(folder):
+    found = mpo.backtest(CONFIG).backtest_json()
+    multiple = PRICES["AAA"]["2024-01-02"] / PRICES["AAA"]["2023-01-02"]
+    for entry in (found["policies"]["buy_and_hold"], found["benchmark"]):
+        assert entry["annual_return"] == pytest.approx(multiple ** (365.25 / 365) - 1)
+
+
+def test_one_return_has_no_volatility(folder, cli):
+    result = mpo.backtest(CONFIG, overrides={"backtest.start": "2024-01-01"})
+    printed = " ".join(cli("report", result.folder).split())
+    assert "Volatility" not in printed
+    assert "scaled up from a shorter history" in printed
+    assert "the benchmark (benchmark)" not in printed
+
+
+def test_the_verdict_says_that_an_account_stays_in_cash(folder):
+    losing = {"initial": 0, "returns.mean": -0.001, "costs.risk.aversion": "1 / capital"}
+    assert (
+        "markowitz never trades" in mpo.run(CONFIG, "markowitz", paths=8, overrides=losing).verdict
+    )
+
+
+def test_init_makes_an_index_the_benchmark_and_not_an_asset(folder, cli):
+    PRICES.assign(**{"^IDX": PRICES.sum(axis=1)}).to_csv("prices.csv")
+    cli("init", "--prices", "prices.csv")
+    assert cli("check", "config.yaml", "--json")["assets"] == ["AAA", "BBB"]
+    assert 'benchmark: "^IDX"' in (folder / "config.yaml").read_text()
