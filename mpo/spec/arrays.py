@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpo.data.tables.dates import any_stamp
+from mpo.data.tables.headings import one_spelling
 from mpo.data.tables.labelled import ONE_ROW_EACH, Labelled
 from mpo.data.tables.units import unit_of
 from mpo.errors import InputError, suggest
@@ -235,7 +236,8 @@ class ArrayReader:
                 )
             ]
         if self.shape.members and len(axes) == 2:
-            labels = ["" if row is None else table.cells[row][columns[0]].strip() for row in rows]
+            cells = ["" if row is None else table.cells[row][columns[0]] for row in rows]
+            labels = list(map(one_spelling(cells).__getitem__, cells))
             axes[0].align(
                 node, list(dict.fromkeys(filter(None, labels))), path.name, False, extra=False
             )

@@ -80,6 +80,7 @@ WITH_CASH = {
     "Cash,,,6000\nAccount Total,,,46000\nGrand Total,,,100000\n",
     "cash and its total": HEADER + ROWS + "Cash,,,4000\nSweep fund,6000,1,6000\n"
     "Total cash,,,10000\nTotal,,,100000\n",
+    "every column summed": HEADER + ROWS + "Cash,,,10000\nTotal,1450,310,100000\n",
     "cash below": HEADER + ROWS + "\nCash balance,10000\nBuying power,55000\n",
     "cash said twice": "Cash:,10000\n\n" + HEADER + ROWS + "Cash,,,10000\n",
     "cash in and out": "Cash:,4000\nTotal value:,100000\n\n"

@@ -84,3 +84,20 @@ def test_a_dated_table_is_refused_where_a_value_cannot_change(write, text):
     }
     with pytest.raises(InputError, match=r"date.*one row for each asset"):
         mpo.trade(config)
+
+
+@pytest.mark.parametrize("spelling", ["TECH", "Tech.", "\uff34ech"])
+@pytest.mark.parametrize("date", ["", "2020-01-01,"], ids=["plain", "dated"])
+def test_a_sector_spelled_in_two_ways_has_one_limit(tmp_path, spelling, date):
+    file = tmp_path / "sectors.csv"
+    lines = [f"{date and 'date,'}asset,sector", f"{date}AAA,Tech", f"{date}BBB,{spelling}"]
+    later = [line.replace("2020", "2021") for line in lines[1:] if date]
+    file.write_text("\n".join([*lines, *later, ""]), encoding="utf-8")
+    config = {
+        "horizon": 1,
+        "assets": ["AAA", "BBB"],
+        "returns": {"mean": 0.01, "covariance": COVARIANCE},
+        "costs": {"risk": {"aversion": 1e-5}},
+        "constraints": {"exposure": {"groups": {"file": str(file)}, "max": 1000}},
+    }
+    assert mpo.trade(config, policy="mpc").trades["trade"].sum() == pytest.approx(1000)

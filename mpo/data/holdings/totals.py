@@ -147,7 +147,7 @@ def _is_sum(
     for run in _runs(total, leaves):
         run = [leaf for leaf in run if not math.isnan(leaf.worth)]
         slack = _slack(total.worth, run) if is_labelled else 0.02
-        shares = list(accumulate(leaf.shares for leaf in run))
+        shares = list(accumulate(0.0 if math.isnan(leaf.shares) else leaf.shares for leaf in run))
         written = [leaf.worth for leaf in run]
         converted = [
             leaf.worth * rates.get(leaf.currency, leaf.rate if leaf.rate > 0 else 1) for leaf in run

@@ -17,7 +17,7 @@ from mpo.data.prices.layouts import holds_numbers
 from mpo.data.prices.options import ReadOptions
 from mpo.data.tables.dates import any_stamp, read_dates
 from mpo.data.tables.grid import Grid, extent
-from mpo.data.tables.headings import clean_name, fold, role
+from mpo.data.tables.headings import fold, one_spelling, role
 from mpo.data.tables.numbers import has_unit, is_number
 from mpo.data.tables.units import unit_of
 from mpo.errors import InputError, suggest
@@ -147,10 +147,7 @@ def _numbered(column: Column, lines: list[int], file: Path) -> tuple[np.ndarray,
         line = lines[column.cells.index("")]
         cause = f"the row has no name under '{column.heading}'"
         raise InputError(cause, file=file, line=line, remedy="Add it.")
-    usual: dict[str, str] = {}
-    spellings = {}
-    for cell in dict.fromkeys(column.cells):
-        spellings[cell] = usual.setdefault(clean_name(cell).casefold(), clean_name(cell))
+    spellings = one_spelling(column.cells)
     numbers, names = pd.factorize(np.array([spellings[cell] for cell in column.cells], object))
     return numbers, tuple(names)
 

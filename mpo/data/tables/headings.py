@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 _WORDS = {
@@ -128,3 +128,14 @@ def clean_name(cell: str) -> str:
     if re.match(r"'+[=+\-@]", name):
         return name[1:]
     return quoted[1] if (quoted := re.fullmatch(r'="([^"]*)"', name)) else name
+
+
+def one_spelling(cells: Iterable[str]) -> dict[str, str]:
+    """Each cell's name as it is first spelled. `Tech`, `TECH` and `Tech.` are one name."""
+    first: dict[str, str] = {}
+    spellings = {}
+    for cell in dict.fromkeys(cells):
+        name = clean_name(cell)
+        bare = unicodedata.normalize("NFKC", name).casefold().removesuffix(".")
+        spellings[cell] = first.setdefault(bare, name)
+    return spellings
