@@ -90,11 +90,34 @@ class CustomPolicy(Policy):
         else:
             self.observe(period - 1, state.returns)
         self.tally.clear()
-        trades = self.trade(period, state.holdings)
+        rule = self.execute if self._overrides("execute") else self.trade
+        trades = rule(period, state.holdings)
         status = np.zeros(len(state), int)
         for name, flag in FLAGS.items():
             status[: self.tally[name]] |= flag
         return Decision(trades, True, status)
+
+    def execute(self, period: int, holdings: Array) -> Array:
+        """`trade`, moved within the limits, or at the end the closing trade. You may override it.
+
+        Args:
+            period, holdings: As for `trade`.
+
+        Returns:
+            The trades, in the shape of `holdings`.
+        """
+        problem = self.problem
+        if problem.is_last(period):
+            closing = problem.objective.closing_trade(problem, holdings)
+            if closing is not None:
+                return closing
+        trades = np.asarray(self.trade(period, holdings), dtype=float)
+        if self.meets_limits or not problem.objective.hard_limits:
+            return trades
+        return self.project(period, holdings, trades)
+
+    def _overrides(self, method: str) -> bool:
+        return getattr(type(self), method) is not getattr(CustomPolicy, method)
 
     def start(self, paths: int) -> None:
         """Called before `trade` meets a new batch of paths. Override it to reset what you remember.
@@ -136,6 +159,11 @@ class CustomPolicy(Policy):
     def scales(self) -> Scales:
         """The typical size of a position, and of a marginal cost."""
         return self._limits.scales
+
+    @property
+    def slack(self) -> float:
+        """The share of the positions' size by which a solver's rounding may miss a limit."""
+        return self._limits.slack
 
     def project(self, period: int, holdings: Array, trades: Array) -> Array:
         """Move trades within the config's limits.
@@ -197,8 +225,13 @@ class ConvexPolicy(PlanningPolicy, CustomPolicy):
         return decision.trades
 
     @property
+    def prepared(self) -> bool:
+        """Whether it solves many paths at once, which a cvxpy expression never allows."""
+        return self.planner.is_prepared
+
+    @property
     def _adjusts_trades(self) -> bool:
-        return type(self).trade is not ConvexPolicy.trade
+        return type(self).trade is not ConvexPolicy.trade or self._overrides("execute")
 
     def step(self, period: int, state: State, carry: Any) -> Decision:
         if not self._adjusts_trades:

@@ -42,13 +42,14 @@ class Limits:
         return Scales(size, size)
 
     @cached_property
-    def _slack(self) -> float:
+    def slack(self) -> float:
+        """The share of the positions' size by which a solver's rounding may miss a limit."""
         is_fast = self.problem.objective.has_stages and not self.problem.slow_terms()
         return 1e-8 if is_fast else 2e-7
 
     def allowance(self, gross: Array) -> Array:
         """The dollars by which a trade may miss a limit through a solver's rounding alone."""
-        return self._slack * (self.scales.size + gross)
+        return self.slack * (self.scales.size + gross)
 
     def broken(self, step: Step) -> dict[str, float]:
         """The limits that one path's trade breaks, with the dollars by which it does."""

@@ -59,6 +59,13 @@ class Careless(mpo.Policy):
         return np.full(holdings.shape, 1e3)
 
 
+class Timid(Careless):
+    key = "timid"
+
+    def execute(self, period, holdings):
+        return super().execute(period, holdings) / (4 + self.slack)
+
+
 class Choosy(Careless):
     key = "choosy"
 
@@ -121,6 +128,11 @@ def test_trades_are_projected_and_counted(config, name):
     held = result.table(f"trajectories/{name}").query("period < 3")["post_trade"]
     assert held.to_numpy() == pytest.approx(50)
     assert result.json()["policies"][name]["projected"] == 12
+
+
+def test_a_policy_may_change_what_is_executed(config):
+    held = mpo.simulate(config, "timid", paths=2).table("trajectories/timid")
+    assert held.query("period == 0")["post_trade"].to_numpy() == pytest.approx(5 + (50 - 5) / 4)
 
 
 def test_a_backtest_starts_afresh_at_each_date_and_counts_them(config):
