@@ -46,9 +46,10 @@ def current_holdings(
 ) -> CurrentHoldings:
     """Value a file, a table or amounts by name. With none, take the config's `initial`."""
     prices, dates = _last_prices(config)
+    doubts = _stale(dates) + _planned_earlier(config, dates)
     if given is None:
         notes = ["No holdings are given, so the trades start from the config's `initial`."]
-        return CurrentHoldings(config.problem.initial, None, prices, notes, _stale(dates))
+        return CurrentHoldings(config.problem.initial, None, prices, notes, doubts)
     assets = config.problem.assets
     settings = config.holdings
     settings.require_assets(assets)
@@ -80,7 +81,7 @@ def current_holdings(
             remedy='Pass a file, a DataFrame, or a dict such as {"IBM": 200_000, "cash": 50_000}.',
         )
     notes = list(read.notes)
-    warnings = read.warnings + _far_apart(read.prices, prices) + _stale(dates)
+    warnings = read.warnings + _far_apart(read.prices, prices) + doubts
     own_prices = dict(read.prices)
     cash_asset = None
     if riskless and is_cash(riskless):
@@ -218,3 +219,15 @@ def _stale(dates: Mapping[str, str]) -> list[str]:
         return []
     listed = ", ".join(old[:10]) + (", ..." if old[10:] else "")
     return [f"The prices run to {latest}, but stop earlier for {listed}. Update the files."]
+
+
+def _planned_earlier(config: Config, dates: Mapping[str, str]) -> list[str]:
+    """A warning that `returns.end` holds the plan back, while shares have the latest prices."""
+    history = config.blueprint.returns and config.blueprint.returns.history
+    latest = max(dates.values(), default="")
+    if not history or not latest or (pd.Timestamp(latest) - history.today).days <= STALE_DAYS:
+        return []
+    return [
+        f"The plan uses nothing after `returns.end`, {history.today:%Y-%m-%d}, but the last prices "
+        f"are those of {latest}. For today's forecasts and signals, remove that key."
+    ]

@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mpo.bounds.diagnosis import no_room_to_invest
-from mpo.errors import InputError, MpoError
+from mpo.errors import InfeasibleError, InputError, MpoError
 from mpo.model.problem import Problem
 from mpo.model.returns.base import ReturnModel
 from mpo.spec import document, problem
@@ -339,16 +339,37 @@ def by_key(error: MpoError) -> MpoError:
     return type(error)(error.cause, key=error.key or path.stem, remedy=error.remedy)
 
 
+def _tracking_floor(config: Config, cause: str) -> str | None:
+    """The tracking error that no holdings avoid, if a limit on it is among those that conflict."""
+    built: Problem | None = vars(config).get("problem")  # building it may be what failed
+    period = config.blueprint.reader.period
+    if built is None or period is None or built.benchmark is None:
+        return None
+    is_named = any(
+        term.key == "tracking_error" and name in cause for name, term in built.listed.items()
+    )
+    if not (is_named and built.benchmark.residual_variance):
+        return None
+    floor = math.sqrt(built.benchmark.residual_variance * period.per_year)
+    return (
+        f"The closest mix of these assets has a tracking error of {floor:.2%} a year against "
+        f"{built.benchmark.name}."
+    )
+
+
 def located(config: Config, error: MpoError) -> MpoError:
     """An error from a layer that knows no files, with the config's file and line put in."""
     error = by_key(error)
     if not isinstance(error, InputError) or error.file is not None:
         return error
     node = config.sections.get((error.key or "").partition(".")[0])
+    remedy = error.remedy
+    if isinstance(error, InfeasibleError) and (floor := _tracking_floor(config, error.cause)):
+        remedy = f"{floor} {remedy or ''}".strip()
     return type(error)(
         error.cause,
         file=config.root.file,
         line=node.line if node else None,
         key=error.key,
-        remedy=error.remedy,
+        remedy=remedy,
     )

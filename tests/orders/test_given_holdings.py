@@ -86,3 +86,8 @@ def test_impossible_orders_say_what_the_account_is_worth(config):
 def test_debt_has_its_sign_before_the_dollar(config):
     notes = mpo.trade(config, {"AAA": 20_000, "cash": -500}).notes
     assert "The plan is sized for this account: $19,500.00, with -$500.00 of cash." in notes
+
+
+def test_a_plan_that_ends_before_the_prices_is_warned_of(config):
+    (warning,) = mpo.trade(config, POSITIONS, overrides={"returns.end": "2022-06-01"}).warnings
+    assert "but the last prices are those of 2023-04-01" in warning

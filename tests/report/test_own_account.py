@@ -1,5 +1,7 @@
 """What a first back-test and a first plan on the user's own prices say."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -49,3 +51,18 @@ def test_init_makes_an_index_the_benchmark_and_not_an_asset(folder, cli):
     cli("init", "--prices", "prices.csv")
     assert cli("check", "config.yaml", "--json")["assets"] == ["AAA", "BBB"]
     assert 'benchmark: "^IDX"' in (folder / "config.yaml").read_text()
+
+
+def test_an_impossible_tracking_error_comes_with_the_least_there_is(folder):
+    net = PRICES.pct_change().iloc[1:]
+    noise = 0.004 * np.random.default_rng(1).normal(size=len(net))
+    index = (1 + 0.4 * net.sum(axis=1) + noise).cumprod().reindex(WEEKDAYS, fill_value=1.0)
+    changes = {
+        "returns.prices": PRICES.assign(IDX=index),
+        "benchmark": "IDX",
+        "constraints.tracking_error.max": "2% a year",
+    }
+    with pytest.raises(mpo.InfeasibleError) as refused:
+        mpo.check(CONFIG, overrides=changes)
+    (least,) = re.findall(r"tracking error of ([\d.]+)% a year against IDX", str(refused.value))
+    assert float(least) == pytest.approx(100 * noise.std() * 252**0.5, rel=0.02)
