@@ -8,14 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from mpo.data.prices.periods import PER_YEAR
 from mpo.experiment.comparing import conclude, discard_stale
 from mpo.experiment.results import Result
 from mpo.experiment.session import Place, Session, load, session
 from mpo.experiment.session import progress as bar
 from mpo.experiment.verbs import names
-from mpo.model.matrix import Array
-from mpo.report.performance import YEAR
 from mpo.simulation.backtest import Walk, walk
 from mpo.simulation.exposures import exposure_rows
 from mpo.simulation.performance import funded, growth, performance, relative_performance
@@ -26,25 +23,10 @@ from mpo.spec.market import HistoricalMarket
 
 NEGLIGIBLE = 1e-6  # of the capital: a holding that is only a solver's rounding
 SHOWN = 10
-DAYS_IN_YEAR = 365.25
-
-
-def _years(market: HistoricalMarket, periods: int) -> float:
-    """How long the first periods last. Markets have from about 240 to 261 trading days a year."""
-    days = (market.dates[periods] - market.dates[0]).days
-    is_daily = market.per_year > PER_YEAR["weekly"]
-    return days / DAYS_IN_YEAR if is_daily and days >= YEAR else periods / market.per_year
-
-
-def _performance(market: HistoricalMarket, wealth: Array) -> dict[str, float | None]:
-    figures = dict(performance(wealth, market.cash_rate, market.per_year))
-    multiple = max(float(wealth[-1] / wealth[0]), 0.0)
-    figures["annual_return"] = multiple ** (1 / _years(market, len(wealth) - 1)) - 1
-    return figures
 
 
 def _summary(market: HistoricalMarket, result: Walk) -> dict[str, Any]:
-    years = _years(market, len(result.dates) - 1)
+    years = (len(result.dates) - 1) / market.per_year
     wealth = growth(result.wealth, result.deposit)
     index = market.benchmark[1][: len(wealth)]
     leverage = result.share_of_wealth(result.holdings)[:-1]
@@ -54,7 +36,7 @@ def _summary(market: HistoricalMarket, result: Walk) -> dict[str, Any]:
         "end": f"{result.dates[-1]:%Y-%m-%d}",
         "periods": len(result.dates) - 1,
         "capital": market.capital,
-        **_performance(market, wealth),
+        **performance(wealth, market.cash_rate, market.per_year),
         "final_wealth": float(result.wealth[-1]),
         "deposits": float(result.deposit.sum()),
         "heuristic": details.get("heuristic"),
@@ -183,7 +165,7 @@ def backtest(
         if not manifest["backtests"]:
             manifest["benchmark"] = {
                 "name": label,
-                **_performance(market, wealth),
+                **performance(wealth, market.cash_rate, market.per_year),
             }
         estimates, warnings = market.signal_findings()
         if estimates and not (manifest["bounds"] or manifest["policies"]):

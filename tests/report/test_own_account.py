@@ -24,13 +24,6 @@ CONFIG = {
 }
 
 
-def test_a_calendar_years_return_is_the_return_a_year_though_it_has_261_days(folder):
-    found = mpo.backtest(CONFIG).backtest_json()
-    multiple = PRICES["AAA"]["2024-01-02"] / PRICES["AAA"]["2023-01-02"]
-    for entry in (found["policies"]["buy_and_hold"], found["benchmark"]):
-        assert entry["annual_return"] == pytest.approx(multiple ** (365.25 / 365) - 1)
-
-
 def test_one_return_has_no_volatility(folder, cli):
     result = mpo.backtest(CONFIG, overrides={"backtest.start": "2024-01-01"})
     printed = " ".join(cli("report", result.folder).split())
