@@ -168,7 +168,9 @@ class AccountLimits:
         """Decisions that are nearly within these limits, moved within them."""
         results = np.zeros((len(states), self.data.shape[1] + account.OUTPUTS))
         results[:, : self.data.shape[1]] = decisions[:, :-1]
-        return self.run(states, results)
+        polished = self.run(states, results)
+        # Near ruin, a purchase's fee may lower the value by more than it invests, without end.
+        return np.where(np.isfinite(polished).all(axis=1, keepdims=True), polished, decisions)
 
 
 class AccountDescent:

@@ -98,6 +98,8 @@ class _Cones:
         self._offsets: list[Array] = [np.zeros(0)]
         self._costs = [np.zeros(stage.size)]
         self._firm = np.zeros(stage.size, bool)
+        # A row that is fixed at 0 gets no power cone, at whose tip Clarabel may stall.
+        self._is_nil = np.zeros(stage.size, bool)
         self.cones: list[Any] = []
         self.budget_rows: list[int] = []
         for piece, places in stage.split(np.arange(stage.size)):
@@ -167,8 +169,10 @@ class _Cones:
         self._costs[0][places] += (piece.plus - piece.minus) / 2 / self._scales.price
         bent = piece.plus + piece.minus > 0
         self._absolute(places[bent], (piece.plus + piece.minus)[bent] / 2)
-        self._powered(places[piece.power > 0], piece.power[piece.power > 0] * size**0.5)
         fixed = (piece.lower == piece.upper) & (self._breach is None)
+        self._is_nil[places] = fixed & (piece.lower == 0)
+        powered = (piece.power > 0) & ~self._is_nil[places]
+        self._powered(places[powered], piece.power[powered] * size**0.5)
         if fixed.any():
             rows = np.arange(fixed.sum())
             cone = self._clarabel.ZeroConeT(len(rows))
@@ -212,7 +216,7 @@ class _Cones:
     def _add_budget(self, budget: Budget) -> None:
         size, places = self._scales.size, budget.rows
         bent = budget.plus + budget.minus > 0
-        powered = budget.power > 0
+        powered = (budget.power > 0) & ~self._is_nil[places]
         sizes = self._absolute(places[bent], np.zeros(bent.sum()))
         powers = self._powered(places[powered], np.zeros(powered.sum()))
         terms: list[tuple[Any, Any, Any]] = [

@@ -11,6 +11,7 @@ from mpo.model.loop import simulate
 from mpo.model.paths import Paths
 from mpo.policies.execution import Execution
 from mpo.solvers.conic import ConicPlan
+from mpo.solvers.descent import AccountLimits
 from mpo.solvers.plan import by_interior_point
 from mpo.solvers.scales import scales_of
 from mpo.spec.config import Config
@@ -329,13 +330,15 @@ def test_money_from_outside_is_measured(account):
     assert outside == pytest.approx(1e6 + 2e6 * 0.001)
 
 
-def test_a_close_with_no_trade_is_solved_whatever_the_root_impact():
+@pytest.mark.parametrize("start", [0, 2], ids=["an asset", "the close"])
+def test_a_plan_with_no_trade_is_solved_whatever_the_root_impact(start):
     """Orders are priced by solving it, and Clarabel may stall on the power of a trade of 0."""
     for seed in range(80):
         random = np.random.default_rng(seed)
         dollars = 10.0 ** random.integers(3, 9)
         config = {
             "horizon": 2,
+            "assets": ["A", "B", "C"],
             "capital": dollars,
             "account": True,
             "initial": random.uniform(0, 0.3, 3) * dollars,
@@ -346,6 +349,22 @@ def test_a_close_with_no_trade_is_solved_whatever_the_root_impact():
                 "impact": {"power": 1.5, "coefficient": random.choice([3e-3, 0.03]) / dollars**0.5},
             },
         }
-        problem = Config(config).problem
-        plan = by_interior_point(problem.stages(2), problem.start, scales_of(problem))
-        assert plan.decisions.sum() == pytest.approx(dollars, rel=1e-8)
+        problem = Config(config | {"constraints": {"no_trade": {"assets": ["A"]}}}).problem
+        plan = by_interior_point(problem.stages(start), problem.start, scales_of(problem))
+        assert plan.decisions[0, 0] == pytest.approx(config["initial"][0], abs=1e-8 * dollars)
+        assert start == 0 or plan.decisions.sum() == pytest.approx(dollars, rel=1e-8)
+
+
+def test_a_trade_whose_fees_outrun_it_is_left_for_the_projection():
+    """Each purchase that would meet the cap on cash costs more than it invests."""
+    config = {
+        "horizon": 1,
+        "assets": ["A"],
+        "capital": 100,
+        "account": {"borrow_rate": 0.01, "cash": {"max": 0.1}},
+        "returns": {"mean": 0.01, "covariance": 0.01},
+        "costs": {"impact": {"coefficient": 1.0}},
+    }
+    limits = AccountLimits(Config(config).problem.stage(0))
+    states = np.array([[0.0, 100.0]] * 2)
+    assert np.isfinite(limits.polished(states, np.array([[1.0, 98.0]] * 2))).all()

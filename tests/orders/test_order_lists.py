@@ -174,3 +174,22 @@ def test_an_asset_with_no_price_is_named_and_a_row_for_it_mends_that(tmp_path):
 def test_senseless_rules_are_refused(tmp_path, orders):
     with pytest.raises(InputError, match=next(iter(orders))):
         Case(tmp_path, 0, True).trade(orders)
+
+
+def test_a_list_that_beats_the_convex_trade_is_not_called_the_best(tmp_path):
+    """Cash is capped and risk is dear, so the convex plan would rather throw money away."""
+    case = Case(tmp_path, 0, account=True)
+    case.prices, case.shares, case.cash = [61.05, 94.07, 73.93], [5, 5, 6], 419.66
+    case.mean = np.array([0.0194, -0.0104, -0.038])
+    case.covariance = np.array([[100, -40, 82], [-40, 119, -75], [82, -75, 185]]) / 1e4
+    case.write()
+    config = case.config({"lot": 1}) | {
+        "account": {"cash": {"max": 0.06}},
+        "costs": {"risk": {"aversion": 1}, "impact": {"coefficient": IMPACT}},
+        "constraints": {"position": {"min": -700, "max": 1000}},
+    }
+    result = mpo.trade(config, case.file, policy="markowitz")
+    after = result.trades["post_trade"].to_numpy()
+    better = np.array([7, 8, 5]) * case.prices
+    assert better @ case.covariance @ better < after @ case.covariance @ after - 100
+    assert not result.proven_optimal

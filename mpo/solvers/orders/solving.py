@@ -61,7 +61,8 @@ def best_list(choice: Choice) -> tuple[Outcome, float]:
     if outcome.trades is None or not np.isfinite(outcome.cost):
         raise conflict(choice, trades, outcome.is_proven)
     loss = max(outcome.cost - least, 0.0)
-    is_proven = outcome.is_proven or loss <= GAP * choice.gross[0]
+    # A list that beats the convex trade shows that this was not the optimum, and proves nothing.
+    is_proven = outcome.is_proven or abs(outcome.cost - least) <= GAP * choice.gross[0]
     return outcome._replace(is_proven=bool(is_proven)), loss
 
 
@@ -94,8 +95,11 @@ def conflict(choice: Choice, nearest: Array, is_proven: bool) -> InfeasibleError
     limits = [name for name, excess in choice.limit_excess(nearest).items() if excess[0] > 0]
     opening = "no order list meets" if is_proven else "no order list was found that meets"
     others = f"the limit on {', '.join(limits)}" if limits else "the limits"
+    remedy = "Loosen one of them."
+    if "`orders.lot`" in named:
+        remedy += " Whole shares need a range, and seldom meet an exact amount."
     return InfeasibleError(
         f"{opening} {' and '.join(named)} together with {others}",
         key="orders",
-        remedy="Loosen one of them. Whole shares need a range, and seldom meet an exact amount.",
+        remedy=remedy,
     )
