@@ -8,13 +8,12 @@ from typing import Any
 from mpo.bounds.base import is_sampled
 from mpo.errors import InputError
 from mpo.experiment.session import Session
+from mpo.model.matrix import Array
 from mpo.report import cautions
 from mpo.report.findings import Findings
-from mpo.simulation.statistics import gap_error, paired
+from mpo.simulation.statistics import gap_error, gap_interval, paired
 from mpo.store.run import Run
 from mpo.store.tables import parquet
-
-CONFIDENCE = 1.96  # standard errors on each side of a 95% interval
 
 
 def _why_stale(session: Session, section: str, name: str, entry: dict[str, Any]) -> str | None:
@@ -76,6 +75,15 @@ def _withdraw_bounds(manifest: dict[str, Any]) -> None:
             entry["caveat"] = "A policy of this run beats a bound, so this figure is not proven."
 
 
+def _path_gaps(session: Session, method: str) -> Array | None:
+    """The gaps that a bound from marginal costs rests on. None for any other bound."""
+    entry = session.manifest["bounds"][method]
+    if "policy_paths" not in entry:
+        return None
+    gaps: Array = session.writer.column(f"bound/{method}/paths", "gap")
+    return gaps[: entry["paths"]]
+
+
 def conclude(session: Session) -> Run:
     """Commit, with every comparison brought up to date."""
     manifest, writer = session.manifest, session.writer
@@ -85,6 +93,7 @@ def conclude(session: Session) -> Run:
     best = _best_bound(bounds, default)
     manifest |= {"default_bound": default if default in bounds else None, "best_bound": best}
     costs = {name: writer.column(f"paths/{name}", "adjusted_cost") for name in policies}
+    path_gaps = None if best is None else _path_gaps(session, best)
     for name, entry in policies.items():
         applies = entry["bound_applies"] and "missed_target" not in entry
         compared = applies and default in bounds
@@ -94,9 +103,7 @@ def conclude(session: Session) -> Run:
             gap, error = entry["cost"] - bounds[best]["bound"], entry["stderr"]
             if is_sampled(best):
                 error = gap_error(costs[name], writer.column(f"bound/{best}/paths", "bound"))
-            interval = (
-                None if error is None else [gap - CONFIDENCE * error, gap + CONFIDENCE * error]
-            )
+            interval = None if error is None else gap_interval(gap, error, path_gaps)
             entry["best_gap"] = {"method": best, "gap": gap, "stderr": error, "interval": interval}
     if cautions.failures(Findings(Run(writer.folder, manifest))):
         _withdraw_bounds(manifest)

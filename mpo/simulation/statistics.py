@@ -15,6 +15,8 @@ from mpo.simulation.active import active_summary
 from mpo.simulation.liquidation import shortfall_summary
 from mpo.simulation.monte_carlo import Totals
 
+CONFIDENCE = 1.96  # standard errors on each side of a 95% interval
+WIDEST_LOG = 3.0  # of an upper end over its mean, which two or three paths would make absurd
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 
 
@@ -162,3 +164,22 @@ def gap_error(costs: Array, bounds: Array) -> float | None:
     pair = np.cov(costs[:common], bounds[:common])[0, 1] * common / (len(costs) * len(bounds))
     variance = costs.var(ddof=1) / len(costs) + bounds.var(ddof=1) / len(bounds) - 2 * pair
     return float(np.sqrt(max(variance, 0)))
+
+
+def gap_interval(gap: float, error: float, path_gaps: Array | None = None) -> list[float]:
+    """A gap's 95% interval. Part of its `error` may come from the mean of a few `path_gaps`.
+
+    Those are never negative and now and then large, so a few tend to understate both their mean
+    and its error. That part's upper end is taken from Student's interval for the mean's logarithm.
+    """
+    if path_gaps is None or len(path_gaps) < 2:
+        return [gap - CONFIDENCE * error, gap + CONFIDENCE * error]
+    from scipy.special import stdtrit
+
+    mean = float(path_gaps.mean())
+    own_error = float(path_gaps.std(ddof=1) / np.sqrt(len(path_gaps)))
+    rest = CONFIDENCE * np.sqrt(max(error**2 - own_error**2, 0.0))
+    below = above = float(stdtrit(len(path_gaps) - 1, 0.975)) * own_error
+    if mean > 0:
+        above = max(below, mean * np.expm1(min(below / mean, WIDEST_LOG)))
+    return [float(gap - np.hypot(rest, below)), float(gap + np.hypot(rest, above))]

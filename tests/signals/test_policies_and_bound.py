@@ -18,6 +18,7 @@ from mpo.policies.signals.values import Recursion, Tuned
 from mpo.simulation import marginal_costs
 from mpo.simulation.marginal_costs import MarginalCosts
 from mpo.simulation.sampling import Sampler
+from mpo.simulation.statistics import gap_interval
 from mpo.solvers.scales import scales_of
 from mpo.spec.config import Config
 from tests.trees import Market, every_path, exact_profit
@@ -341,3 +342,13 @@ def test_training_paths_are_not_those_of_any_seed():
     for seed in range(3):
         reported = Sampler(problem, problem.returns, seed, 1).draw(0, 64).returns
         assert not np.isin(training, reported).any()
+
+
+@pytest.mark.parametrize("paths", [4, 16, 64])
+def test_the_top_of_a_gaps_interval_allows_for_skewed_paths(paths):
+    """Exponential gaps have a mean of 1. The plain interval ends below it far too often."""
+    samples = np.random.default_rng(0).exponential(size=(2000, paths))
+    errors = samples.std(axis=1, ddof=1) / paths**0.5
+    lows, highs = np.transpose(list(map(gap_interval, samples.mean(axis=1), errors, samples)))
+    assert np.mean(highs < 1) < 0.055 < np.mean(samples.mean(axis=1) + 1.96 * errors < 1)
+    assert np.mean(lows > 1) < 0.025
