@@ -23,13 +23,25 @@ SEARCHED = 10.0  # how far from the plan a point below a tangent is sought, in u
 SHORTFALL = 1e-4  # of the plan's cost: the most by which the tangents may need lowering
 
 
-def solve_with_gap(problem: Any, accuracy: float = ACCURACY) -> tuple[Status, float]:
+def solve_with_gap(
+    problem: Any, accuracy: float = ACCURACY, slope: tuple[Any, Array] | None = None
+) -> tuple[Status, float]:
     """Run Clarabel on a cvxpy problem. "solved" promises residuals and a gap below 1e-7.
 
     Returns the status, and the gap between the primal and the dual objectives.
+
+    `slope` is a variable and a cost on each of its entries, which is added to the compiled
+    objective. A parameter would do the same, but cvxpy's memory grows with the number of
+    parameters times the number of variables.
     """
     for settings, nearly in attempts(accuracy):
         data, chain, inverse = problem.get_problem_data("CLARABEL", solver_opts=settings)
+        if slope is not None:
+            variable, costs = slope
+            start = data[cp.settings.PARAM_PROB].var_id_to_col[variable.id]
+            added = np.zeros(len(data["c"]))
+            added[start : start + costs.size] = costs.ravel(order="F")
+            data = {**data, "c": data["c"] + added}
         solution = chain.solve_via_data(problem, data, False, False, dict(settings))
         status = status_of(solution, nearly)
         if status in ("solved", "inaccurate"):
@@ -80,7 +92,7 @@ class _Copy:
 
 
 class ConicPlan:
-    """Compiled once; each solve changes only the initial state."""
+    """Compiled once; each solve changes only the initial state and the pull."""
 
     def __init__(
         self,
@@ -101,9 +113,8 @@ class ConicPlan:
         self._constant = self._weights @ [stage.cost.constant for stage in stages]
         self._copies: list[_Copy | None] = []
         self._is_users = any(term.custom for stage in stages for term in stage.slow)
-        self._pull = cp.Parameter((len(stages), m))
         constraints = [both[0, :n] == self._initial]
-        total = -cp.sum(cp.multiply(self._pull, both[:, n:]))
+        total = cp.Constant(0.0)
         for t, (stage, weight) in enumerate(zip(stages, self._weights, strict=True)):
             x, v, cost = both[t, :n], both[t, n:], stage.cost
             hessian = scipy.sparse.block_array(
@@ -145,18 +156,23 @@ class ConicPlan:
     def solve(self, initial: Array, pull: Array | None = None) -> Status:
         """With `pull`, of shape (stages, m), the first few decisions v also earn pull'v."""
         self._initial.value = initial / self.scales.size
-        earned = np.zeros(self._pull.shape)
+        self._slope = np.zeros(self._both.shape)
         if pull is not None:
-            earned[: len(pull)] = pull * self._weights[: len(pull), None]
-        self._pull.value = earned
+            earned = pull * self._weights[: len(pull), None]
+            self._slope[: len(pull), len(initial) :] = -earned / self.scales.price
         vars(self).pop("_tangents", None)
-        status, self._gap = solve_with_gap(self._problem)
+        status, self._gap = solve_with_gap(self._problem, slope=(self._both, self._slope))
         return status
+
+    @property
+    def _objective(self) -> float:
+        """Of the last solve, in the solver's units."""
+        return float(self._problem.value + np.sum(self._slope * self._both.value))
 
     @property
     def value(self) -> float:
         """The cost of the last solve."""
-        return float(self._problem.value * self.scales.size * self.scales.price + self._constant)
+        return float(self._objective * self.scales.size * self.scales.price + self._constant)
 
     @property
     def seconds(self) -> float:
@@ -200,8 +216,8 @@ class ConicPlan:
         }
         claimed = np.array([float(each.value) for each in excess.values()])
         levels = claimed.copy()
-        gap = max(self._gap, ACCURACY * (1 + abs(self._problem.value)))
-        allowed = SHORTFALL * price * (1 + abs(self._problem.value))
+        gap = max(self._gap, ACCURACY * (1 + abs(self._objective)))
+        allowed = SHORTFALL * price * (1 + abs(self._objective))
         if self._is_users:
             gap += _search(copies, excess, points, price)
             levels = np.fmin(levels, [float(each.value) for each in excess.values()])
