@@ -23,6 +23,7 @@ TRIAL_ITERATIONS = 12
 # How far a step size may be from its guess. A limit that the trial paths never meet would
 # otherwise get a step so small that the paths which do meet it crawl.
 FACTORS = 0.02, 200.0
+SINGLE_SPEED = 1.2  # single precision is at least this much quicker for each iteration
 FOCUSES = Focus(10, 3), Focus(20, 3), Focus(30, 3)
 
 
@@ -67,6 +68,7 @@ class Batch:
         self.tolerance, self._scales = Tolerance.relative(accuracy, scales), scales
         rows, self._nominal = Rows(plan.splitting.stages, scales), plan.warm
         self._guess = rows.guess
+        self._nominal_state = plan.states[0]
         self._kinds = 2 * rows.group + rows.stuck(plan.warm.iterates.y[0])
         self.tuning = Tuning()
 
@@ -136,14 +138,29 @@ class Batch:
         near_share = min(focus.stages / (len(self.splitting.stages) - trial.first), 1.0)
         return iterations * (1 + (focus.sweeps - 1) * near_share)
 
-    def first_tuning(self) -> Tuning:
-        """The nominal solve's steps, within bounds, and single precision if its range allows."""
+    @property
+    def _suits_single(self) -> bool:
+        """Whether the tolerance and the problem's sizes are within single precision's range."""
+        sizes = np.log10([self._scales.size, self._scales.price])
+        return self.tolerance.primal_relative >= 1e-4 and bool((np.abs(sizes - 3) < 10).all())
+
+    def _converges(self, tuning: Tuning) -> bool:
+        """Whether a block converges at the nominal state, where only rounding should hold it up."""
+        self.apply(tuning)
+        states = np.tile(self._nominal_state, (2, 1))
+        return bool(self.solve(0, states, self.start(len(states)), None).converged.all())
+
+    def start_tuning(self) -> Tuning:
+        """Apply the nominal solve's steps, within bounds, in single precision if that converges."""
         count = int(self._kinds.max(initial=1)) // 2 * 2 + 2
         logs = np.bincount(self._kinds, np.log(self._nominal.rho / self._guess), count)
         factors = np.exp(logs / np.maximum(np.bincount(self._kinds, minlength=count), 1))
-        sizes = np.log10([self._scales.size, self._scales.price])
-        single = self.tolerance.primal_relative >= 1e-4 and bool((np.abs(sizes - 3) < 10).all())
-        return Tuning(np.clip(factors, *FACTORS), single=single)
+        tuning = Tuning(np.clip(factors, *FACTORS), single=self._suits_single)
+        double = replace(tuning, single=False)
+        if tuning.single and not self._converges(tuning) and self._converges(double):
+            tuning = double
+        self.apply(tuning)
+        return tuning
 
     def tune(self, trials: Sequence[Trial]) -> Tuning:
         """The factors that leave the least error after a few iterations, and then the relaxation
@@ -171,8 +188,11 @@ class Batch:
         factors, single = search(self.tuning.factors, error), self.tuning.single
         near = itertools.product((1.0, 0.6, 1.6), (1.4, 1.6, 1.75))
         tuned = min((Tuning(scale * factors, alpha, single) for scale, alpha in near), key=effort)
-        if tuned.single and effort(tuned) > ITERATIONS / 2:  # rounding may be what holds it up
+        if single and effort(tuned) > ITERATIONS / 2:  # rounding may be what holds it up
             tuned = min(tuned, replace(tuned, single=False), key=effort)
+        elif self._suits_single and not single:  # the tuned steps may bear what the first did not
+            in_single = replace(tuned, single=True)
+            tuned = in_single if effort(in_single) < SINGLE_SPEED * effort(tuned) else tuned
         focuses = [focus for focus in FOCUSES if 2 * focus.stages <= len(self.splitting.stages)]
         if focuses:
             tuned = min((replace(tuned, focus=focus) for focus in [EVEN, *focuses]), key=effort)

@@ -102,7 +102,7 @@ def _tune(planner: Planner, batches: list[Batch]) -> None:
     tuned = controller.batch
     assert tuned is not None
     if controller.descent is None:
-        tuning = tuned.first_tuning()
+        tuning = tuned.start_tuning()
         for batch in batches:  # only the one that is tuned is worth factoring twice
             batch.apply(tuning if batch is tuned else Tuning(single=tuning.single))
     count = WIDTH * (8 if len(controller.stages) == 1 else 1)
@@ -125,7 +125,7 @@ def _tune(planner: Planner, batches: list[Batch]) -> None:
         return
     for each in planner.controllers.values():
         each.descent = None
-    tuned.apply(tuned.first_tuning())
+    tuned.start_tuning()
     tuning = tuned.tune(trials)
     for batch in batches:
         batch.apply(tuning)
