@@ -50,8 +50,11 @@ def steps() -> Iterator[Row]:
     }
     for policy, paths in PATHS.items():
         for label, config in cases.items():
-            plain, _ = simulated(config, policy, size(paths, 8))
-            closed, result = simulated(_as_account(config), policy, size(paths, 8))
+            plain = closed = np.inf
+            for _ in range(size(3, 1)):  # in turns, so that a slow spell meets both sides
+                plain = min(plain, simulated(config, policy, size(paths, 8))[0])
+                seconds, result = simulated(_as_account(config), policy, size(paths, 8))
+                closed = min(closed, seconds)
             unconverged = result.summary["unconverged"][policy]
             yield Row(
                 f"An account's {policy.upper()} step: {label}",

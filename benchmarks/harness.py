@@ -45,7 +45,7 @@ def duration(seconds: float) -> str:
 
 
 def times(factor: float) -> str:
-    return f"{factor:,.0f}×" if factor >= 10 else f"{factor:#.2g}×"
+    return f"{factor:,.0f}×" if factor >= 9.95 else f"{factor:#.2g}×"
 
 
 def timed(what: str, seconds: float) -> Row:

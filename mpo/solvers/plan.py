@@ -177,6 +177,27 @@ def by_splitting(
     if warm is not None and warm.iterates.prices.shape == iterates.prices.shape:
         iterates = warm.copy()
         iterates.q[:] = iterates.y + (iterates.q - iterates.y) * (warm.rho / splitting.rho)
+    return _converged(splitting, rows, initial, iterates, scales, accuracy, iterations, pull)
+
+
+def from_nearby(
+    plan: SplitPlan, initial: Array, scales: Scales, accuracy: float
+) -> SplitPlan | None:
+    """The same stages from another state. It takes over the plan's factors and iterates."""
+    rows = Rows(plan.splitting.stages, scales)
+    return _converged(plan.splitting, rows, initial, plan.warm.iterates, scales, accuracy)
+
+
+def _converged(
+    splitting: Splitting,
+    rows: Rows,
+    initial: Array,
+    iterates: Iterates,
+    scales: Scales,
+    accuracy: float,
+    iterations: int = ITERATIONS,
+    pull: Array | None = None,
+) -> SplitPlan | None:
     tolerance = Tolerance.relative(accuracy, scales)
     outcome = solve_adaptively(splitting, rows, initial, iterates, tolerance, iterations, pull=pull)
     if not outcome.converged[0] or splitting.factorisation.flat_slope > 1e-9 * scales.price:

@@ -14,7 +14,7 @@ from mpo.model.problem import Problem
 from mpo.model.stage import Stage
 from mpo.model.state import State
 from mpo.model.term import Cost, Limit, Step
-from mpo.solvers.plan import WarmStart, by_splitting, interior_solver
+from mpo.solvers.plan import SplitPlan, WarmStart, by_splitting, from_nearby, interior_solver
 from mpo.solvers.scales import Scales
 
 LIMIT_SLACK = 1e-9  # of the portfolio's gross size: a smaller excess is rounding
@@ -43,6 +43,29 @@ def plan_cost(stages: Sequence[Stage], states: Array, decisions: Array) -> float
         total += weight * float(stage_cost(stage, state[None], decision[None])[0])
         weight *= stage.transition.discount
     return total
+
+
+class LeastCost:
+    """The least cost of some stages from any state, or infinity. Each solve starts the next."""
+
+    def __init__(self, stages: Sequence[Stage], scales: Scales, warm: WarmStart | None) -> None:
+        self.stages = stages
+        self.scales = scales
+        self._warm = warm
+        self._plan: SplitPlan | None = None
+
+    def __call__(self, state: Array) -> float:
+        stages = self.stages
+        if self._plan is not None:
+            self._plan = from_nearby(self._plan, state, self.scales, LATER_ACCURACY)
+        elif len(state) ** 2 * len(stages) > INTERIOR_WORK:
+            self._plan = by_splitting(stages, state, self.scales, LATER_ACCURACY, self._warm)
+        if self._plan is not None:
+            return self._plan.lagrangian()
+        solver = interior_solver(stages, self.scales)
+        if solver.solve(state) not in ("solved", "inaccurate"):
+            return np.inf
+        return plan_cost(stages, *solver.trajectory())
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,14 +192,9 @@ class Choice:
         if not later:
             return total
         following = first.transition.mean(self.states, decisions)[0]
-        return total + first.transition.discount * self._least_cost(later, following)
+        return total + first.transition.discount * self._later_cost(following)
 
-    def _least_cost(self, stages: list[Stage], state: Array) -> float:
-        if len(state) ** 2 * len(stages) > INTERIOR_WORK:
-            warm = self.warm and self.warm.of_last(stages)
-            if plan := by_splitting(stages, state, self.scales, LATER_ACCURACY, warm):
-                return plan.lagrangian()
-        solver = interior_solver(stages, self.scales)
-        if solver.solve(state) not in ("solved", "inaccurate"):
-            return np.inf
-        return plan_cost(stages, *solver.trajectory())
+    @cached_property
+    def _later_cost(self) -> LeastCost:
+        later = self.plan[1:]
+        return LeastCost(later, self.scales, self.warm and self.warm.of_last(later))
