@@ -4,12 +4,14 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 
 import mpo
 from benchmarks.harness import Row, duration, size
+from mpo.policies.ordering import Ordering
 
 CAPITAL = 1e7
 FACTORS = 10
@@ -43,14 +45,23 @@ def _account(assets: int, folder: Path) -> tuple[dict, Path]:
     return config, folder / "holdings.csv"
 
 
-def _timed(config: dict, holdings: Path, policy: str) -> tuple[float, mpo.TradeList]:
-    """The quicker of two calls, as the first may load kernels."""
-    seconds = np.inf
-    for _ in range(2):
+def _timed(config: dict, holdings: Path, policy: str) -> tuple[float, float, mpo.TradeList]:
+    """The seconds of a call, and of its part from the convex trade on.
+
+    That part is too small to find as the difference of two calls, whose times vary by as much.
+    """
+    convex_at = []
+    best = Ordering.best
+
+    def noted(*arguments: object) -> object:
+        convex_at.append(time.perf_counter())
+        return best(*arguments)
+
+    with mock.patch.object(Ordering, "best", noted):
         began = time.perf_counter()
         result = mpo.trade(config, holdings, policy=policy)
-        seconds = min(seconds, time.perf_counter() - began)
-    return seconds, result
+        ended = time.perf_counter()
+    return ended - began, ended - convex_at[0], result
 
 
 def rows() -> Iterator[Row]:
@@ -59,11 +70,13 @@ def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         config, holdings = _account(assets, Path(folder))
         for policy in ("adp", "mpc"):
-            convex, _ = _timed(config, holdings, policy)
-            seconds, result = _timed(config | {"orders": rules}, holdings, policy)
+            calls = [
+                _timed(config | {"orders": rules}, holdings, policy) for _ in range(size(3, 1))
+            ]
+            seconds, added, result = min(calls, key=lambda call: call[0])
             yield Row(
-                f"Orders of {policy} for {assets} assets, under all four rules",
+                f"Orders of `{policy}` for {assets} assets, under all four rules",
                 duration(seconds),
-                f"the convex trade {duration(convex)}",
-                f"{seconds - convex:+.1f} s; the rules cost ${result.rounding_loss:,.0f}",
+                f"up to the convex trade {duration(seconds - added)}",
+                f"{duration(added)} more; the rules cost ${result.rounding_loss:,.0f}",
             )
