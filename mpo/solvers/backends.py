@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from mpo.model.algebra import Affine, Quadratic, Value
+from mpo.model.algebra import Quadratic, Value
 from mpo.model.matrix import Array, Matrix
 from mpo.model.stage import Stage
 from mpo.solvers.dense_plan import LARGEST, DensePlan
@@ -18,7 +17,7 @@ from mpo.solvers.kernels.ldl import Ldl, solve_sides
 from mpo.solvers.kernels.loop import Riccati
 from mpo.solvers.kernels.products import Operators
 from mpo.solvers.packing import Pool
-from mpo.solvers.riccati import Solutions, back_up, minimise, solutions
+from mpo.solvers.riccati import back_up, minimise, solutions
 
 if TYPE_CHECKING:
     from scipy.sparse import coo_array
@@ -78,10 +77,8 @@ class RiccatiStep:
     Only what the kernel reads is kept of each stage, as a large problem has no room for more.
     """
 
-    def __init__(
-        self, stages: Sequence[Stage], rho: Array, solved: Mapping[Affine, Solutions]
-    ) -> None:
-        """`solved` has the solutions of each stage's equality."""
+    def __init__(self, stages: Sequence[Stage], rho: Array) -> None:
+        solved = {each: solutions(each) for each in {stage.equality for stage in stages} if each}
         transitions = {
             transition: transition.certain()
             for transition in {stage.transition for stage in stages}
@@ -233,11 +230,4 @@ class Factoriser:
     def __call__(self, rho: Array) -> CompiledStep | RiccatiStep | LdlStep:
         if self.dense is not None and (factors := self.dense.factor(rho)):
             return CompiledStep((factors, None))
-        if self.backend == "ldl":
-            return LdlStep(self.stages, rho)
-        return RiccatiStep(self.stages, rho, self._solutions)
-
-    @cached_property
-    def _solutions(self) -> dict[Affine, Solutions]:
-        equalities = {stage.equality for stage in self.stages}
-        return {each: solutions(each) for each in equalities if each}
+        return (RiccatiStep if self.backend == "riccati" else LdlStep)(self.stages, rho)

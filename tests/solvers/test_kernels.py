@@ -63,9 +63,7 @@ def test_the_compiled_recursion_is_the_general_one(seed):
     splitting = Splitting(stages, Rows(stages, scales).guess)
     assert isinstance(splitting.factorisation, backends.CompiledStep)
     found = []
-    general = backends.Factoriser(stages, "riccati")
-    general.dense = None
-    for step in (splitting.factorisation, general(splitting.rho)):
+    for step in (splitting.factorisation, backends.RiccatiStep(stages, splitting.rho)):
         splitting.factorisation = step
         splitting.solve(problem.start[None], splitting.iterates(1), Tolerance(0, 0, 0, 0), 3)
         found.append(np.hstack(splitting.trajectory()))
